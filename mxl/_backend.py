@@ -1,0 +1,45 @@
+"""What a backend does: create flows, commit to them, and wait on them.
+
+The guarantees (no stale slot, no half-written frame, no unmarked gap) are made once, above this,
+by the readers and writers.
+"""
+
+from typing import Protocol
+
+from ._definition import FlowDefinition
+from ._domain import Domain
+from ._ring import Ring
+
+
+class ReadPort(Protocol):
+    def wait_grain(self, index: int, slices: int, timeout: float) -> None:
+        """Return when the grain may have changed, or after `timeout` seconds."""
+
+    def wait_samples(self, end: int, timeout: float) -> None:
+        """Return when the head may have reached `end`, or after `timeout` seconds."""
+
+    def note_read(self) -> None:
+        """Let the writer know that somebody reads, if this user may."""
+
+    def close(self) -> None: ...
+
+
+class WritePort(Protocol):
+    ring: Ring
+
+    def open_grain(self, index: int) -> None: ...
+
+    def commit_grain(self, index: int, slices: int, flags: int) -> None: ...
+
+    def commit_samples(self, end: int, count: int) -> None: ...
+
+    def close(self) -> None:
+        """Let go of the flow. The last writer deletes it."""
+
+
+class Backend(Protocol):
+    name: str
+
+    def attach(self, ring: Ring) -> ReadPort: ...
+
+    def create(self, domain: Domain, definition: FlowDefinition) -> WritePort: ...

@@ -1,0 +1,140 @@
+"""`flow_def.json`: what a flow says it is."""
+
+import json
+import uuid
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ._errors import FlowDamaged, FlowNotFound, translated
+from ._formats import AudioFormat, DataFormat, Format, VideoFormat
+from ._text import read_json_object
+
+_GROUP_HINT = "urn:x-nmos:tag:grouphint/v1.0"
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, slots=True)
+class FlowDefinition:
+    """A flow's identity and format. The SDK insists on a label and a `group:role` hint."""
+
+    id: str
+    format: Format
+    label: str = "flow"
+    group_hint: str = "mxl:flow"
+    description: str = ""
+    source_id: str | None = None
+    device_id: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "id", canonical_id(self.id))
+
+    def to_json(self) -> str:
+        owners = {"source_id": self.source_id, "device_id": self.device_id}
+        body = {
+            "id": self.id,
+            "label": self.label or self.id,
+            "description": self.description,
+            "tags": {_GROUP_HINT: [self.group_hint]},
+            "parents": [],
+            **{key: value for key, value in owners.items() if value},
+            **format_attributes(self.format),
+        }
+        return json.dumps(body, indent=2)
+
+
+def canonical_id(text: str) -> str:
+    """A UUID in lower case with hyphens. Anything else is a `ValueError`, so an id can never be a path."""
+    try:
+        return str(uuid.UUID(text.strip()))
+    except ValueError:
+        raise ValueError(f"{text!r} is not a UUID") from None
+
+
+def format_attributes(format: Format) -> dict[str, Any]:
+    """A format under the attribute names that `flow_def.json` shares with an IS-04 Flow."""
+    rate = {"numerator": format.rate.numerator, "denominator": format.rate.denominator}
+    common = {"format": f"urn:x-nmos:format:{format.kind}", "media_type": format.media_type}
+    if isinstance(format, AudioFormat):
+        return common | {"sample_rate": rate, "channel_count": format.channels, "bit_depth": 32}
+    if isinstance(format, DataFormat):
+        return common | {"grain_rate": rate}
+    widths = {"Y": format.width, "Cb": format.width // 2, "Cr": format.width // 2}
+    if format.alpha:
+        widths["A"] = format.width
+    return common | {
+        "grain_rate": rate,
+        "frame_width": format.width,
+        "frame_height": format.height,
+        "interlace_mode": format.interlace_mode,
+        "colorspace": format.colorspace,
+        "transfer_characteristic": format.transfer,
+        "components": [{"name": n, "width": w, "height": format.height, "bit_depth": 10} for n, w in widths.items()],
+    }
+
+
+def read_definition(folder: Path) -> FlowDefinition:
+    path = folder / "flow_def.json"
+    with translated("read", path):
+        try:
+            return _parse(read_json_object(path))
+        except (FileNotFoundError, NotADirectoryError):
+            if folder.exists() and not path.exists():
+                raise FlowDamaged(f"{path} is missing") from None
+            raise FlowNotFound(f"there is no flow {folder.stem} in {folder.parent}") from None
+        except ValueError as error:
+            raise FlowDamaged(f"{path}: {error}") from None
+
+
+def _parse(body: dict[str, Any]) -> FlowDefinition:
+    def text(key: str) -> str | None:
+        return value if isinstance(value := body.get(key), str) else None
+
+    hints = body["tags"].get(_GROUP_HINT) if isinstance(body.get("tags"), dict) else None
+    return FlowDefinition(
+        id=_field(body, "id", str),
+        format=_parse_format(body),
+        label=text("label") or "",
+        group_hint=str(hints[0]) if isinstance(hints, list) and hints else "",
+        description=text("description") or "",
+        source_id=text("source_id"),
+        device_id=text("device_id"),
+    )
+
+
+def _parse_format(body: dict[str, Any]) -> Format:
+    match media_type := _field(body, "media_type", str):
+        case "video/v210" | "video/v210a":
+            return VideoFormat(
+                _field(body, "frame_width", int),
+                _field(body, "frame_height", int),
+                _rate(body, "grain_rate"),
+                _field(body, "interlace_mode", str, "progressive"),
+                media_type == "video/v210a",
+                _field(body, "colorspace", str, "BT709"),
+                _field(body, "transfer_characteristic", str, "SDR"),
+            )
+        case "audio/float32":
+            if (depth := _field(body, "bit_depth", int, 32)) != 32:
+                raise ValueError(f"bit_depth is {depth}, and only 32 is supported")
+            return AudioFormat(_field(body, "channel_count", int, 1), _rate(body, "sample_rate"))
+        case "video/smpte291":
+            return DataFormat(_rate(body, "grain_rate"))
+    raise ValueError(f"media_type {media_type!r} is not supported")
+
+
+def _field(body: dict[str, Any], key: str, kind: type[_T], default: _T | None = None) -> _T:
+    value = body.get(key, default)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if not isinstance(value, kind) or isinstance(value, bool):
+        raise ValueError(f"{key} is missing or of the wrong type")
+    return value
+
+
+def _rate(body: dict[str, Any], key: str) -> Fraction:
+    rate = _field(body, key, dict)
+    if (denominator := _field(rate, "denominator", int, 1)) == 0:
+        raise ValueError(f"{key} has a denominator of 0")
+    return Fraction(_field(rate, "numerator", int), denominator)

@@ -1,0 +1,102 @@
+"""The backend that needs nothing but Linux: mmap, flock and futex."""
+
+import contextlib
+import os
+
+from .._backend import ReadPort, WritePort
+from .._clock import SECOND, now
+from .._definition import FlowDefinition
+from .._domain import Domain
+from .._liveness import remove_if_dead
+from .._ring import Ring
+from .._sync import fence, futex_wait, futex_wake
+from ._create import create_flow
+
+_ACCESS_INTERVAL = SECOND // 4
+
+
+class Embedded:
+    name = "embedded"
+
+    def attach(self, ring: Ring) -> ReadPort:
+        return _Reading(ring)
+
+    def create(self, domain: Domain, definition: FlowDefinition) -> WritePort:
+        return _Writing(domain, definition)
+
+
+class _Reading:
+    def __init__(self, ring: Ring) -> None:
+        self._ring = ring
+        self._noted = 0
+
+    def wait_grain(self, index: int, slices: int, timeout: float) -> None:
+        ring = self._ring
+        counter = ring.header.counter  # read before the test, so a commit in between ends the wait
+        fence()
+        head, slot = ring.header.head, ring.slots[index % ring.length].header
+        if head < index or (head == index and slot.valid_slices < slices and not slot.flags):
+            futex_wait(ring.counter_address, counter, timeout)
+
+    def wait_samples(self, end: int, timeout: float) -> None:
+        ring = self._ring
+        counter = ring.header.counter
+        fence()
+        if ring.header.head < end:
+            futex_wait(ring.counter_address, counter, timeout)
+
+    def note_read(self) -> None:
+        if abs((time := now()) - self._noted) > _ACCESS_INTERVAL:
+            self._noted = time
+            with contextlib.suppress(OSError):
+                os.utime(f"{self._ring.folder}/access")
+
+    def close(self) -> None:
+        """A reader holds nothing but its mappings."""
+
+
+class _Writing:
+    def __init__(self, domain: Domain, definition: FlowDefinition) -> None:
+        self._locks, folder = create_flow(domain, definition)
+        self._owner = definition.device_id
+        self._checked = 0
+        try:
+            self.ring = Ring(folder, writable=True)
+        except BaseException:
+            self._locks.close()
+            remove_if_dead(folder, self._owner)
+            raise
+
+    def open_grain(self, index: int) -> None:
+        self.ring.slots[index % self.ring.length].header.index = index
+        fence()
+
+    def commit_grain(self, index: int, slices: int, flags: int) -> None:
+        slot = self.ring.slots[index % self.ring.length].header
+        fence()
+        slot.flags = flags
+        slot.valid_slices = slices
+        time = self._publish(index)
+        if abs(time - self._checked) > _ACCESS_INTERVAL:
+            self._checked = time
+            with contextlib.suppress(OSError):
+                if read := os.stat(f"{self.ring.folder}/access").st_atime_ns:
+                    self.ring.header.last_read = read
+
+    def commit_samples(self, end: int, count: int) -> None:
+        self._publish(end)
+
+    def _publish(self, head: int) -> int:
+        header = self.ring.header
+        fence()
+        header.head = head
+        header.last_write = time = now()
+        fence()
+        header.counter += 1
+        futex_wake(self.ring.counter_address)
+        return time
+
+    def close(self) -> None:
+        self._locks.close()
+        if not self.ring.is_stale():
+            remove_if_dead(self.ring.folder, self._owner)

@@ -1,0 +1,121 @@
+"""75% colour bars over a ramp, with a label, the timecode and a moving block.
+
+A slot of the ring keeps its picture, so the still part is drawn once in each, and after that only
+the clock and the block are. That is a few percent of the frame.
+"""
+
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from .._formats import VideoFormat
+from .._media import Grain
+from .._ring import Bytes
+from .._stream import Stream
+from ..essence import Planes, Timecode, from_planes
+
+_COLOURS = ((1, 1, 1), (1, 1, 0), (0, 1, 1), (0, 1, 0), (1, 0, 1), (1, 0, 0), (0, 0, 1), (0, 0, 0))
+_WEIGHTS = {"BT601": (0.299, 0.114), "BT2020": (0.2627, 0.0593), "BT2100": (0.2627, 0.0593)}  # of red and blue
+_BT709 = (0.2126, 0.0722)
+_GROUP, _GROUP_BYTES = 6, 16  # v210 packs six pixels together, so everything is placed on that grid
+_SWEEP_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class _Patch:
+    top: int
+    left: int  # in groups
+    rows: Bytes
+
+    def paste(self, lines: Bytes, field: slice) -> None:
+        start, step = field.start or 0, field.step or 1
+        skip = (start - self.top) % step
+        rows, top, left = self.rows[skip::step], (self.top + skip) // step, self.left * _GROUP_BYTES
+        lines[top : top + len(rows), left : left + rows.shape[1]] = rows
+
+
+def bars(stream: Stream[Grain], label: str) -> None:
+    painter: Painter | None = None
+    for grain in stream:
+        painter = painter or Painter(grain.video, label)
+        painter.paint(grain)
+
+
+class Painter:
+    def __init__(self, format: VideoFormat, label: str) -> None:
+        self._format = format
+        width, height = format.width, format.height
+        self._groups = width // _GROUP
+        ramp_top, track_top = height * 2 // 3, height * 19 // 20
+        text_top = height * 29 // 40
+        black = _grey(np.zeros((1, width), np.uint8))
+        self._still = [
+            _band(0, ramp_top, _colour_line(format)),
+            _band(ramp_top, text_top, _grey(np.linspace(0, 255, width)[None])),
+            _band(text_top, height, black),
+        ]
+        self._track_top, self._black = track_top, black
+        self._block = _grey(np.full((1, max(1, self._groups // 24) * _GROUP), 255))
+        self._drawn: dict[int, slice] = {}
+        self._glyphs: dict[str, Bytes] = {}
+        size = min((track_top - text_top) * 3 // 5, width // 10)
+        if size >= 8:
+            self._write_label(label, text_top, (track_top - text_top) - size)
+            self._make_clock(track_top - size, size)
+
+    def paint(self, grain: Grain) -> None:
+        format, lines = self._format, grain.lines()
+        field = format.lines_of(grain.index)
+        if self._drawn.get(id(grain.data)) != field:
+            self._drawn[id(grain.data)] = field
+            for patch in self._still:
+                patch.paste(lines, field)
+        if self._glyphs:
+            text = str(Timecode.of_frame(grain.index // 2 if format.interlaced else grain.index, format.rate))
+            rows = np.concatenate([self._glyphs[each] for each in text], axis=1)
+            _Patch(self._clock_top, (self._groups - rows.shape[1] // _GROUP_BYTES) // 2, rows).paste(lines, field)
+        if self._groups > 1:
+            period = round(_SWEEP_SECONDS * format.index_rate)
+            left = grain.index % period * (self._groups - self._block.size // _GROUP_BYTES) // period * _GROUP_BYTES
+            line = self._black.copy()
+            line[:, left : left + self._block.size] = self._block
+            _band(self._track_top, format.height, line).paste(lines, field)
+
+    def _write_label(self, label: str, top: int, height: int) -> None:
+        plain = "".join(each for each in unicodedata.normalize("NFKD", label[:100]) if not unicodedata.combining(each))
+        text = " ".join(plain.split())  # the built-in font has no accents, and there is room for one line
+        self._still.append(_Patch(top, 0, _text(text, self._groups * _GROUP, height, height * 3 // 4)))
+
+    def _make_clock(self, top: int, size: int) -> None:
+        cell = max(1, round(size * 0.6 / _GROUP)) * _GROUP
+        self._clock_top = top
+        self._glyphs = {each: _text(each, cell, size, size * 9 // 10) for each in "0123456789:;"}
+
+
+def _band(top: int, bottom: int, line: Bytes) -> _Patch:
+    return _Patch(top, 0, np.broadcast_to(line, (bottom - top, line.shape[1])))
+
+
+def _colour_line(format: VideoFormat) -> Bytes:
+    red, blue = _WEIGHTS.get(format.colorspace, _BT709)
+    rgb = 0.75 * np.array(_COLOURS)[np.arange(format.width) // 2 * 2 * len(_COLOURS) // format.width]
+    y = rgb @ (red, 1 - red - blue, blue)
+    cb, cr = (rgb[:, 2] - y) / (2 - 2 * blue), (rgb[:, 0] - y) / (2 - 2 * red)
+    planes = (64 + 876 * y, 512 + 896 * cb[::2], 512 + 896 * cr[::2])
+    return from_planes(Planes(*(np.rint(each).astype(np.uint16)[None] for each in planes)))
+
+
+def _grey(levels: np.ndarray) -> Bytes:
+    """Levels from 0 to 255 as v210, without the padding at the end of each line."""
+    y = np.rint(64 + levels * (876 / 255)).astype(np.uint16)
+    chroma = np.full((len(y), (y.shape[1] + 1) // 2), 512, np.uint16)
+    return from_planes(Planes(y, chroma, chroma))[:, : -(-y.shape[1] // _GROUP) * _GROUP_BYTES]
+
+
+def _text(text: str, width: int, height: int, size: int) -> Bytes:
+    image = Image.new("L", (width, height))
+    font = ImageFont.load_default(max(size, 1))
+    ImageDraw.Draw(image).text((width / 2, height / 2), text, fill=255, font=font, anchor="mm")
+    return _grey(np.asarray(image))

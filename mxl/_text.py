@@ -1,0 +1,72 @@
+"""Reading text files as people save them."""
+
+import codecs
+import json
+import logging
+import stat
+from pathlib import Path
+from typing import Any
+
+log = logging.getLogger("mxl")
+
+MAX_JSON_BYTES = 65_536
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_warned: set[Path] = set()
+
+
+def read_text(path: Path, limit: int) -> str:
+    """A file's text, whatever its byte-order mark and line ends. Raises `OSError` or `ValueError`."""
+    with path.open("rb") as file:
+        raw = file.read(limit + 1)
+    if len(raw) > limit:
+        raise ValueError(f"the file is larger than the limit of {limit} bytes")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise ValueError(f"the file is not valid {encoding} at byte {error.start}; save it as UTF-8") from None
+        text = raw.decode("cp1252", errors="replace")
+        if path not in _warned:
+            _warned.add(path)
+            line = raw.count(b"\n", 0, error.start) + 1
+            log.warning("%s: line %d is not UTF-8, so the file was read as Windows-1252; save it as UTF-8", path, line)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json_object(path: Path) -> dict[str, Any]:
+    """A small JSON file that holds an object. Raises `OSError`, or `ValueError` with the line at fault."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise ValueError("not a regular file")
+    text = read_text(path, MAX_JSON_BYTES)
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        result: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in result:
+                raise ValueError(f"line {line_of(key, text)}: the key {key!r} is given twice; remove one")
+            result[key] = value
+        return result
+
+    try:
+        value = json.loads(text, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
+    except RecursionError:
+        raise ValueError("the JSON is nested too deeply") from None
+    if not isinstance(value, dict):
+        raise ValueError("the file must hold a JSON object, in { }")
+    return value
+
+
+def line_of(key: str, text: str) -> int:
+    """The line on which a JSON key is last written."""
+    return text.count("\n", 0, max(text.rfind(f'"{key}"'), 0)) + 1

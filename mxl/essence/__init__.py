@@ -1,0 +1,22 @@
+"""What is inside a grain: v210 pictures, ancillary packets and timecode."""
+
+from ._anc import AncPacket, decode_anc, encode_anc
+from ._timecode import Timecode
+from ._v210 import Planes, fill_black, from_key, from_planes, from_rgb, key_lines, lines, to_key, to_planes, to_rgb
+
+__all__ = [
+    "AncPacket",
+    "Planes",
+    "Timecode",
+    "decode_anc",
+    "encode_anc",
+    "fill_black",
+    "from_key",
+    "from_planes",
+    "from_rgb",
+    "key_lines",
+    "lines",
+    "to_key",
+    "to_planes",
+    "to_rgb",
+]
