@@ -1,0 +1,18 @@
+"""AMWA's NMOS APIs. This package opens no flow and starts no process; each API is a subpackage."""
+
+from ._errors import ApiError
+from ._scheduler import Scheduler
+from ._store import KINDS, Json, ResourceStore
+from ._time import format_time, parse_time, tai_now, tai_offset
+
+__all__ = [
+    "KINDS",
+    "ApiError",
+    "Json",
+    "ResourceStore",
+    "Scheduler",
+    "format_time",
+    "parse_time",
+    "tai_now",
+    "tai_offset",
+]

@@ -1,0 +1,191 @@
+"""Carrying out what is staged: now, at a time, or many together."""
+
+import asyncio
+import contextlib
+import logging
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from dataclasses import replace
+from typing import Protocol
+
+from .._activation import IMMEDIATE, Activation
+from .._errors import ApiError
+from .._scheduler import Scheduler
+from .._store import Json, ResourceStore
+from .._time import MILLISECOND, SECOND
+from ._endpoint import Endpoint, Settings
+
+log = logging.getLogger("nmos.connection")
+
+# An immediate salvo is announced this far ahead, so that all its receivers change on the same grain.
+_SALVO_LEAD = 50 * MILLISECOND
+
+
+class Device(Protocol):
+    """Whatever moves the media. Times are TAI nanoseconds."""
+
+    def domains(self, kind: str) -> Sequence[str]:
+        """The ids of the domains that a `sender` or a `receiver` can use."""
+
+    async def activate(self, id: str, settings: Settings, at: int) -> Settings:
+        """Apply the settings and return them with `auto` resolved. To refuse, raise `ApiError` and change nothing."""
+
+    async def expect(self, id: str, settings: Settings | None, at: int) -> None:
+        """Get ready for an activation at `at`, or with None, forget it. May refuse settings with `ApiError`."""
+
+
+class Connections:
+    """`save` is awaited with an endpoint's id and record before any change to it is acknowledged."""
+
+    def __init__(
+        self,
+        store: ResourceStore,
+        scheduler: Scheduler,
+        device: Device,
+        save: Callable[[str, Json], Awaitable[None]] | None = None,
+    ) -> None:
+        self.outcomes: Counter[tuple[str, bool]] = Counter()  # activations, by kind and success
+        self._store, self._scheduler, self._device, self._save = store, scheduler, device, save
+        self._endpoints: dict[str, Endpoint] = {}
+        self._turns: dict[str, asyncio.Lock] = {}
+
+    def add(self, kind: str, id: str, staged: Settings, active: Settings, record: Json | None = None) -> None:
+        """Take on a resource of the store. A saved `record` overrides the settings; call `resume` after it."""
+        endpoint = Endpoint(kind, id, staged, active)
+        if record is not None:
+            endpoint.restore(record)
+        self._endpoints[id], self._turns[id] = endpoint, asyncio.Lock()
+        self._store.put(kind, {"id": id, "subscription": endpoint.subscription()})
+
+    async def remove(self, id: str) -> None:
+        async with self._turns[id]:
+            self._scheduler.cancel(id)
+            del self._endpoints[id], self._turns[id]
+
+    async def resume(self, id: str, apply: Callable[[Settings, Settings], Awaitable[Settings]]) -> None:
+        """Put an endpoint into effect again without a client's request, as after a restart.
+
+        `apply` is given the active and the staged settings, and returns the active ones.
+        """
+        async with self.hold(id) as endpoint:
+            active = await apply(endpoint.active, endpoint.staged)
+            if active != endpoint.active:
+                endpoint.active = active
+                self._store.touch(endpoint.kind, id, subscription=endpoint.subscription())
+            if endpoint.pending is not None:
+                with contextlib.suppress(ApiError):  # it is judged again when its time comes
+                    await self._device.expect(id, endpoint.staged, endpoint.pending.at)
+                self._schedule(endpoint, endpoint.pending)
+
+    @contextlib.asynccontextmanager
+    async def hold(self, id: str) -> AsyncIterator[Endpoint]:
+        """Wait for an activation in progress, and keep the next one waiting, as IS-05 recommends."""
+        async with self._turns.get(id) or asyncio.Lock():
+            if id not in self._endpoints:
+                raise ApiError(404, f"this node has no sender or receiver {id}")
+            yield self._endpoints[id]
+
+    def ids(self, kind: str) -> list[str]:
+        return [id for id, endpoint in self._endpoints.items() if endpoint.kind == kind]
+
+    def staged(self, kind: str, id: str) -> Json:
+        endpoint = self._find(kind, id)
+        return endpoint.to_json(endpoint.staged, endpoint.pending)
+
+    def active(self, kind: str, id: str) -> Json:
+        endpoint = self._find(kind, id)
+        return endpoint.to_json(endpoint.active, endpoint.last)
+
+    def constraints(self, kind: str, id: str) -> list[Json]:
+        self._find(kind, id)
+        return [{"mxl_domain_id": {"enum": list(self._device.domains(kind)) or [None]}, "mxl_flow_id": {}}]
+
+    async def patch(
+        self, kind: str, id: str, patch: Json, *, now: int | None = None, lead: int = 0
+    ) -> tuple[int, Json]:
+        """The status and body that answer a PATCH of `/staged`."""
+        self._find(kind, id)
+        async with self.hold(id) as endpoint:
+            now = self._scheduler.clock() if now is None else now
+            settings, activation = endpoint.stage(patch, self._device.domains(kind), now, lead)
+            if activation is None:
+                await self._cancel(endpoint)
+            elif activation.immediate:
+                await self._activate(endpoint, settings, activation)
+            else:
+                await self._device.expect(id, settings, activation.at)
+                self._schedule(endpoint, activation)
+            endpoint.staged = settings
+            await self._saved(endpoint)
+            return 202 if endpoint.pending else 200, endpoint.to_json(settings, activation)
+
+    async def bulk(self, kind: str, items: Sequence[Json]) -> list[Json]:
+        """Every item is timed from the same instant, and gets its own code."""
+        now, lead = self._scheduler.clock(), _SALVO_LEAD if kind == "receiver" and len(items) > 1 else 0
+
+        async def one(item: Json) -> Json:
+            try:
+                status, _ = await self.patch(kind, item["id"], item["params"], now=now, lead=lead)
+            except ApiError as error:
+                return {"id": item["id"]} | error.body()
+            return {"id": item["id"], "code": status}
+
+        return await asyncio.gather(*map(one, items))
+
+    async def deactivate(self, id: str, still_needed: Callable[[], bool]) -> None:
+        """Disable an endpoint on the node's own account, unless an activation has put things right meanwhile."""
+        async with self.hold(id) as endpoint:
+            if endpoint.active.enabled and still_needed():
+                settings = replace(endpoint.active, enabled=False)
+                await self._activate(endpoint, settings, Activation(IMMEDIATE, None, self._scheduler.clock()))
+                if endpoint.pending is None:
+                    endpoint.staged = replace(endpoint.staged, enabled=False)
+                else:
+                    with contextlib.suppress(ApiError):
+                        await self._device.expect(id, endpoint.staged, endpoint.pending.at)
+                await self._saved(endpoint)
+
+    def _find(self, kind: str, id: str) -> Endpoint:
+        if (endpoint := self._endpoints.get(id)) is None or endpoint.kind != kind:
+            raise ApiError(404, f"this node has no {kind} {id}")
+        return endpoint
+
+    async def _activate(self, endpoint: Endpoint, settings: Settings, activation: Activation) -> None:
+        try:
+            if activation.immediate and activation.at > self._scheduler.clock():
+                await self._device.expect(endpoint.id, settings, activation.at)
+                await asyncio.sleep(min(activation.at - self._scheduler.clock(), _SALVO_LEAD) / SECOND)
+            endpoint.active = await self._device.activate(endpoint.id, settings, activation.at)
+        except ApiError:
+            self.outcomes[endpoint.kind, False] += 1
+            await self._device.expect(endpoint.id, None, 0)
+            raise
+        self.outcomes[endpoint.kind, True] += 1
+        endpoint.last = activation
+        self._store.touch(endpoint.kind, endpoint.id, subscription=endpoint.subscription())
+
+    def _schedule(self, endpoint: Endpoint, activation: Activation) -> None:
+        async def fire() -> None:
+            async with self.hold(endpoint.id):
+                if endpoint.pending is not activation:
+                    return
+                try:
+                    await self._activate(endpoint, endpoint.staged, activation)
+                except ApiError as error:
+                    log.error("the scheduled activation of %s %s failed: %s", endpoint.kind, endpoint.id, error)
+                finally:
+                    endpoint.pending = None
+                await self._saved(endpoint)
+
+        endpoint.pending = activation
+        self._scheduler.add(endpoint.id, activation.at, fire)
+
+    async def _cancel(self, endpoint: Endpoint) -> None:
+        if endpoint.pending is not None:
+            endpoint.pending = None
+            self._scheduler.cancel(endpoint.id)
+            await self._device.expect(endpoint.id, None, 0)
+
+    async def _saved(self, endpoint: Endpoint) -> None:
+        if self._save is not None:
+            await self._save(endpoint.id, endpoint.record())

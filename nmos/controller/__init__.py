@@ -1,0 +1,8 @@
+"""A controller for MXL senders and receivers, on any registry and any node."""
+
+from ._controller import Controller, Outcome
+from ._health import Health
+from ._nodes import STATUS_SERVICE
+from ._view import View
+
+__all__ = ["STATUS_SERVICE", "Controller", "Health", "Outcome", "View"]

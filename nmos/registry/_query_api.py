@@ -1,0 +1,181 @@
+"""The Query API's routes."""
+
+import asyncio
+import contextlib
+import logging
+import re
+from time import monotonic
+from typing import Annotated, Any
+from urllib.parse import quote, unquote_plus
+
+from fastapi import APIRouter, Path, Request, Response, WebSocket, WebSocketDisconnect
+
+from .._errors import ApiError
+from .._store import KINDS, Json
+from .._time import format_time
+from ..discovery import url_of
+from ..http import JsonResponse, documented, listing, read_json
+from ._catalog import Catalog
+from ._paging import Page, read_page
+from ._query import Query, Turns
+from ._subscriptions import Client, Subscription, SubscriptionPost, Subscriptions
+
+log = logging.getLogger("nmos.registry")
+
+MAX_QUERY_STRING = 20_000
+_SEND_TIMEOUT = 10.0
+_PARAMETERS = {
+    "label": "Like any other attribute, by its dotted path: only resources that have this value",
+    "query.rql": "For example matches(label,studio,i)",
+    "query.downgrade": "Include resources registered at this older version, such as v1.2",
+    "paging.limit": "Resources in a page",
+    "paging.since": "A cursor from X-Paging-Until",
+    "paging.until": "A cursor from X-Paging-Since",
+    "paging.order": "update or create",
+}
+_EXAMPLES = {"Senders": {"max_update_rate_ms": 100, "persist": False, "resource_path": "/senders", "params": {}}}
+
+
+def router(catalog: Catalog, subscriptions: Subscriptions, turns: Turns, api: str) -> APIRouter:
+    routes = APIRouter(tags=["IS-04 query"], include_in_schema=api == "v1.3")
+    base = f"/x-nmos/query/{api}"
+    listing(routes, base, [*(f"{kind}s" for kind in KINDS), "subscriptions"])
+    for kind in KINDS:
+        _add_kind(routes, catalog, turns, api, kind)
+
+    def describe(subscription: Subscription, request: Request) -> Json:
+        href = f"ws{_origin(request).removeprefix('http')}{base}/subscriptions/{subscription.id}/ws"
+        return {"id": subscription.id, "ws_href": href} | subscription.request
+
+    @routes.get(f"{base}/subscriptions", summary="Every subscription")
+    async def every(request: Request) -> Response:
+        return JsonResponse([describe(each, request) for each in subscriptions.by_id.values() if each.query.api == api])
+
+    @routes.post(f"{base}/subscriptions", summary="Subscribe", openapi_extra=documented(SubscriptionPost, _EXAMPLES))
+    async def subscribe(request: Request) -> Response:
+        """Connect a WebSocket to the `ws_href` of the answer."""
+        subscription, created = subscriptions.subscribe(await read_json(request), api, monotonic())
+        location = f"{base}/subscriptions/{subscription.id}"
+        return JsonResponse(describe(subscription, request), 201 if created else 200, {"Location": location})
+
+    @routes.get(f"{base}/subscriptions/{{subscription_id}}", summary="One subscription")
+    async def one(subscription_id: str, request: Request) -> Response:
+        return JsonResponse(describe(subscriptions.find(subscription_id, api), request))
+
+    @routes.delete(
+        f"{base}/subscriptions/{{subscription_id}}", summary="End a persistent subscription", status_code=204
+    )
+    async def delete(subscription_id: str) -> Response:
+        subscriptions.delete(subscriptions.find(subscription_id, api))
+        return Response(status_code=204)
+
+    @routes.websocket(f"{base}/subscriptions/{{subscription_id}}/ws")
+    async def connect(subscription_id: str, socket: WebSocket) -> None:
+        try:
+            client = subscriptions.join(subscriptions.find(subscription_id, api))
+        except ApiError as error:
+            await socket.send_denial_response(JsonResponse(error.body(), error.status))
+            return
+        try:
+            await socket.accept()
+            await _serve(client, socket)
+        finally:
+            subscriptions.leave(client)
+
+    return routes
+
+
+def _add_kind(routes: APIRouter, catalog: Catalog, turns: Turns, api: str, kind: str) -> None:
+    path = f"/x-nmos/query/{api}/{kind}s"
+
+    @routes.get(path, summary=f"Find {kind}s", openapi_extra=documented(query=_PARAMETERS))
+    async def find(request: Request) -> Response:
+        parameters, filters = _parameters(request)
+        query = Query(catalog, kind, api, parameters)
+        page = await read_page(catalog, query, parameters, turns)
+        headers = _paging_headers(page, f"{_origin(request)}{path}?{filters}")
+        if query.generations is not None:
+            headers["X-Ancestry-Generations"] = str(query.generations)
+        bodies = [entry.json if entry.api <= api else entry.seen_at(api).json for entry in page.entries]
+        return JsonResponse(b"[%b]" % b",".join(bodies), headers=headers)
+
+    @routes.get(f"{path}/{{{kind}_id}}", summary=f"One {kind}")
+    async def one(id: Annotated[str, Path(alias=f"{kind}_id")], request: Request) -> Response:
+        entry = catalog.find(kind, id)
+        if entry.api < Query(catalog, kind, api, _parameters(request)[0]).oldest:
+            raise ApiError(
+                409,
+                f"this {kind} is registered at {entry.api}; ask there, or with query.downgrade={entry.api}",
+                headers={"Location": f"/x-nmos/query/{entry.api}/{kind}s/{id}"},
+            )
+        return JsonResponse(entry.seen_at(api).json)
+
+
+def _parameters(request: Request) -> tuple[dict[str, str], str]:
+    """The parameters, and the part of the query string that a link to another page must repeat."""
+    raw: bytes = request.scope["query_string"]
+    if len(raw) > MAX_QUERY_STRING:
+        raise ApiError(414, f"the query string is longer than the limit of {MAX_QUERY_STRING} bytes")
+    parameters, kept = {}, ""
+    for pair in filter(None, quote(raw, safe="%&=+():,*!$'/?@").split("&")):
+        name, _, value = pair.partition("=")
+        name = unquote_plus(name)
+        parameters[name] = value if name == "query.rql" else unquote_plus(value)
+        if name not in ("paging.since", "paging.until", "paging.limit"):
+            kept += f"{pair}&"
+    return parameters, kept
+
+
+def _paging_headers(page: Page, url: str) -> dict[str, str]:
+    since, until, limit = format_time(page.since), format_time(page.until), f"paging.limit={page.limit}"
+    links = {
+        "prev": f"paging.until={since}&",
+        "next": f"paging.since={until}&",
+        "first": "paging.since=0:0&",
+        "last": "",
+    }
+    return {
+        "X-Paging-Limit": str(page.limit),
+        "X-Paging-Since": since,
+        "X-Paging-Until": until,
+        "Link": ", ".join(f'<{url}{cursor}{limit}>; rel="{name}"' for name, cursor in links.items()),
+    }
+
+
+def _origin(request: Request) -> str:
+    """This server as the client reached it, which is right behind a port mapping too."""
+    scheme, host = request.scope["scheme"], request.headers.get("host", "")
+    return (
+        f"{scheme}://{host}"
+        if re.fullmatch(r"[A-Za-z0-9_.:\[\]-]+", host)
+        else url_of(scheme, *request.scope["server"])
+    )
+
+
+async def _serve(client: Client, socket: WebSocket) -> None:
+    async def send() -> None:
+        try:
+            async for message in client.messages():
+                async with asyncio.timeout(_SEND_TIMEOUT):
+                    await socket.send_text(message)
+        except TimeoutError:
+            client.drop(f"nothing was read for {_SEND_TIMEOUT:g} s")
+        except ApiError as error:
+            client.drop(error.message)
+
+    async def listen() -> None:
+        while (await socket.receive())["type"] != "websocket.disconnect":
+            pass
+
+    tasks: list[asyncio.Future[Any]] = [asyncio.create_task(each) for each in (send(), listen())]
+    try:
+        await asyncio.wait([*tasks, client.dropped], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    if client.dropped.done():
+        log.info("closed a WebSocket of subscription %s: %s", client.subscription.id, client.dropped.result())
+        with contextlib.suppress(TimeoutError, WebSocketDisconnect, RuntimeError):
+            async with asyncio.timeout(1):
+                await socket.close(1008, client.dropped.result()[:100])

@@ -1,0 +1,92 @@
+"""The Registration API's routes."""
+
+from collections import Counter
+from time import monotonic
+from typing import Any, Literal
+
+from fastapi import APIRouter, Request, Response
+from typing_extensions import TypedDict
+
+from .._errors import ApiError
+from .._shapes import extensible
+from .._store import KINDS
+from .._time import SECOND, tai_now
+from ..http import JsonResponse, documented, listing, read_json
+from ._catalog import Catalog
+
+_EXAMPLE_ID = "0e1c7a52-5b0d-4c53-9d0a-6f1f4f6e2a10"
+_EXAMPLE = {
+    "type": "node",
+    "data": {
+        "id": _EXAMPLE_ID,
+        "version": "1:0",
+        "label": "Example",
+        "description": "Expires unless it gets heartbeats",
+        "tags": {},
+        "href": "http://127.0.0.1:8080/",
+        "api": {"versions": ["v1.3"], "endpoints": [{"host": "127.0.0.1", "port": 8080, "protocol": "http"}]},
+        "caps": {},
+        "services": [],
+        "clocks": [],
+        "interfaces": [],
+    },
+}
+
+
+@extensible
+class Registration(TypedDict):
+    type: Literal["node", "device", "source", "flow", "sender", "receiver"]
+    data: dict[str, Any]
+
+
+def router(catalog: Catalog, api: str, counts: Counter[str]) -> APIRouter:
+    routes = APIRouter(tags=["IS-04 registration"], include_in_schema=api == "v1.3")
+    base = f"/x-nmos/registration/{api}"
+    listing(routes, base, ["resource", "health"])
+
+    @routes.post(
+        f"{base}/resource",
+        summary="Register or update a resource",
+        openapi_extra=documented(Registration, {"A node": _EXAMPLE}),
+    )
+    async def register(request: Request) -> Response:
+        try:
+            body = await read_json(request, Registration)
+            entry, created = catalog.register(body["type"], body["data"], api, tai_now(), monotonic())
+        except ApiError:
+            counts["refusals"] += 1
+            raise
+        counts["registrations"] += 1
+        location = f"{base}/resource/{entry.kind}s/{entry.id}"
+        return JsonResponse(entry.json, 201 if created else 200, {"Location": location})
+
+    @routes.get(f"{base}/resource/{{kinds}}/{{resource_id}}", summary="One registered resource")
+    async def show(kinds: str, resource_id: str) -> Response:
+        return JsonResponse(catalog.registered(_kind(kinds), resource_id, api).json)
+
+    @routes.delete(
+        f"{base}/resource/{{kinds}}/{{resource_id}}", summary="Remove a resource and its children", status_code=204
+    )
+    async def delete(kinds: str, resource_id: str) -> Response:
+        catalog.delete(catalog.registered(_kind(kinds), resource_id, api))
+        return Response(status_code=204)
+
+    @routes.post(f"{base}/health/nodes/{{node_id}}", summary="Heartbeat")
+    async def heartbeat(node_id: str) -> Response:
+        catalog.registered("node", node_id, api)
+        catalog.heartbeat(node_id, tai_now(), monotonic())
+        counts["heartbeats"] += 1
+        return await health(node_id)
+
+    @routes.get(f"{base}/health/nodes/{{node_id}}", summary="The time of a node's last heartbeat")
+    async def health(node_id: str) -> Response:
+        catalog.registered("node", node_id, api)
+        return JsonResponse({"health": str(catalog.last_heartbeat(node_id) // SECOND)})
+
+    return routes
+
+
+def _kind(plural: str) -> str:
+    if not plural.endswith("s") or plural[:-1] not in KINDS:
+        raise ApiError(404, f"there is no resource type {plural:.80}")
+    return plural[:-1]
