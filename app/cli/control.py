@@ -1,0 +1,247 @@
+"""The controller's commands. Exit status: 0 if everything was done, 1 if anything was not, 2 for wrong usage."""
+
+import asyncio
+import re
+from collections.abc import Awaitable, Callable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .output import AsJson, console, print_json, say, table
+from .servers import Registries
+
+if TYPE_CHECKING:
+    from nmos import Json
+    from nmos.controller import Controller, Outcome
+
+app = typer.Typer()
+
+Receivers = Annotated[list[str], typer.Argument(metavar="RECEIVER...", help="By label, NODE/LABEL or id.")]
+At = Annotated[str | None, typer.Option(metavar="TIME", help="+SECONDS from now, or TAI as SECONDS:NANOSECONDS.")]
+_ROUTE = re.compile(r"([\w-]+):(\d{1,4})(?:-(\d{1,4}))?=(?:none|null|([\w-]+):(\d{1,4})(?:-(\d{1,4}))?)")
+
+
+@app.command()
+def ls(registry: Registries = None, as_json: AsJson = False) -> None:
+    """List the nodes, senders and receivers in the registry."""
+    from nmos.controller import Health
+
+    from ..overview import overview
+
+    async def show(controller: "Controller") -> None:
+        health = Health(controller)
+        await health.load()
+        found = overview(controller, health)
+        if as_json:
+            print_json(found)
+            return
+        nodes = {each["id"]: each["label"] for each in found["nodes"]}
+        senders = {each["id"]: each["name"] for each in found["senders"]}
+
+        def row(each: "Json", *own: object) -> list[object]:
+            is11 = each["is11"]
+            states = [is11["state"], *(f"{port['label']}: {port['state']}" for port in is11["ports"])] if is11 else []
+            return [
+                nodes.get(each["node_id"]),
+                each["label"],
+                each["summary"],
+                each["transport"],
+                "on" if each["active"] else "off",
+                *own,
+                ", ".join(states),
+                each["id"],
+            ]
+
+        common, out = ["Node", "Label", "Format", "Transport", "State"], console()
+        out.print(
+            table(
+                "Nodes",
+                ["Label", "Address", "Id"],
+                [(each["label"], each["href"], each["id"]) for each in found["nodes"]],
+            )
+        )
+        out.print(table("Senders", [*common, "IS-11", "Id"], map(row, found["senders"])))
+        rows = [row(each, senders.get(each["sender_id"], each["sender_id"])) for each in found["receivers"]]
+        out.print(table("Receivers", [*common, "Sender", "IS-11", "Id"], rows))
+        for each in found["senders"] + found["receivers"]:
+            if each["alert"]:
+                say(f"warning: {each['name']}: {each['alert']}", aside=True)
+
+    _run(registry, as_json, show)
+
+
+@app.command()
+def connect(
+    sender: Annotated[str, typer.Argument(metavar="SENDER", help="By label, NODE/LABEL or id.")],
+    receivers: Receivers,
+    registry: Registries = None,
+    at: At = None,
+    negotiate: Annotated[bool, typer.Option(help="Change the sender's format by IS-11 if it does not fit.")] = True,
+    favour: Annotated[str | None, typer.Option(metavar="RECEIVER", help="Whose preferences come first.")] = None,
+    replicated: Annotated[
+        bool, typer.Option("--replicated", help="The flow is replicated into the receivers' domains.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Connect receivers to a sender, enabling it if need be."""
+
+    async def route(controller: "Controller") -> None:
+        find = controller.view.find
+        routes = [(find("sender", sender), find("receiver", each)) for each in receivers]
+        favoured = find("receiver", favour) if favour else None
+        outcome = await controller.connect(
+            routes, at=_time(at), negotiate=negotiate, favoured=favoured, replicated=replicated
+        )
+        await _report(controller, outcome, f"connected to {controller.view.name(routes[0][0])}", as_json)
+
+    _time(at)
+    _run(registry, as_json, route)
+
+
+@app.command()
+def disconnect(receivers: Receivers, registry: Registries = None, at: At = None, as_json: AsJson = False) -> None:
+    """Disable receivers. A sender that nobody uses any more is released from negotiated constraints."""
+
+    async def stop(controller: "Controller") -> None:
+        found = [controller.view.find("receiver", each) for each in receivers]
+        await _report(controller, await controller.disconnect(found, at=_time(at)), "disconnected", as_json)
+
+    _time(at)
+    _run(registry, as_json, stop)
+
+
+@app.command("map")
+def map_channels(
+    device: Annotated[
+        str | None, typer.Argument(metavar="[DEVICE]", help="By label or id. Default: show them all.")
+    ] = None,
+    routes: Annotated[
+        list[str] | None, typer.Argument(metavar="[ROUTE]...", help="mix:0=sound:1, mix:0-1=sound:2-3 or mix:2=none.")
+    ] = None,
+    registry: Registries = None,
+    at: At = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a device's IS-08 channel map, or change it. Channels count from 0."""
+    action = _action(routes or [])
+
+    async def change(controller: "Controller") -> None:
+        view = controller.view
+        devices = (
+            [view.find("device", device)]
+            if device
+            else list(filter(controller.has_channel_map, view.resources["device"].values()))
+        )
+        if action:
+            await controller.map_channels(devices[0], action, at=_time(at))
+        maps = [{"id": each["id"], "label": each["label"]} | await controller.channel_map(each) for each in devices]
+        if as_json:
+            print_json(maps[0] if device else maps)
+            return
+        for each in maps:
+            if device or each["outputs"]:
+                _show_map(each)
+
+    _time(at)
+    _run(registry, as_json, change)
+
+
+def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"], Awaitable[None]]) -> None:
+    from nmos import ApiError
+    from nmos.controller import Controller, View
+
+    from .. import config
+    from ..network import make_discovery, make_locator
+
+    settings = config.load(config.ClientConfig, None, {"registry.urls": registry})
+
+    async def main() -> None:
+        discovery = make_discovery(settings)
+        try:
+            async with settings.tls.settings.client(5) as client:
+                view = View(make_locator(settings, discovery, "query"), client)
+                await view.load()
+                await work(Controller(view, client))
+        finally:
+            await discovery.close()
+
+    try:
+        asyncio.run(main())
+    except ApiError as error:
+        if as_json:
+            print_json(error.body())
+        raise
+
+
+async def _report(controller: "Controller", outcome: "Outcome", done: str, as_json: bool) -> None:
+    if as_json:
+        print_json(asdict(outcome))
+    else:
+        for note in outcome.notes:
+            say(f"note: {note}", aside=True)
+        for each in outcome.results:
+            if each["error"] is None:
+                say(f"{each['name']} {'will be ' if each['code'] == 202 else ''}{done}")
+            else:
+                say(f"error: {each['name']}: {each['error']}", aside=True)
+    await controller.settle()
+    if not outcome.ok:
+        raise typer.Exit(1)
+
+
+def _time(text: str | None) -> int | None:
+    from nmos import parse_time, tai_now
+
+    if text is None:
+        return None
+    if re.fullmatch(r"\+[0-9]{1,9}(\.[0-9]+)?", text):
+        return tai_now() + round(float(text) * 1e9)
+    try:
+        if (at := parse_time(text)) < 10**18:  # 12:30 is a time of day, which would fire at once
+            raise ValueError
+    except ValueError:
+        raise typer.BadParameter("write +SECONDS, or a TAI time as SECONDS:NANOSECONDS", param_hint="--at") from None
+    return at
+
+
+def _action(routes: list[str]) -> "dict[str, Json]":
+    action: dict[str, Json] = {}
+    for text in routes:
+        if not (found := _ROUTE.fullmatch(text)):
+            raise typer.BadParameter(
+                f"{text!r} is not OUTPUT:CHANNEL=INPUT:CHANNEL or OUTPUT:CHANNEL=none", param_hint="ROUTE"
+            )
+        targets = range(int(found[2]), int(found[3] or found[2]) + 1)
+        sources = range(int(found[5]), int(found[6] or found[5]) + 1) if found[4] else [None]
+        if not targets or len(sources) not in (1, len(targets)):
+            raise typer.BadParameter(
+                f"in {text!r} the two ranges must run upwards and be equally long", param_hint="ROUTE"
+            )
+        for place, target in enumerate(targets):
+            action.setdefault(found[1], {})[str(target)] = {
+                "input": found[4],
+                "channel_index": sources[place % len(sources)],
+            }
+    return action
+
+
+def _show_map(found: "Json") -> None:
+    def label(side: str, id: str | None, channel: int | None) -> str:
+        channels = found[side].get(id, {}).get("channels", [])
+        return str(channels[channel]["label"]) if channel is not None and 0 <= channel < len(channels) else ""
+
+    rows = [
+        (
+            f"{output}:{channel}",
+            label("outputs", output, int(channel)),
+            f"{entry['input']}:{entry['channel_index']}" if entry["input"] else "none",
+            label("inputs", entry["input"], entry["channel_index"]),
+        )
+        for output, entries in found["map"].items()
+        for channel, entry in entries.items()
+    ]
+    console().print(table(found["label"], ["Output", "Label", "Input", "Label"], rows))
+    say("inputs: " + ", ".join(f"{id} ({len(each['channels'])} channels)" for id, each in found["inputs"].items()))
+    if found["pending"]:
+        say(f"scheduled activations: {', '.join(found['pending'])}")

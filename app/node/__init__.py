@@ -1,0 +1,1 @@
+"""The node: NMOS activations on one side, MXL workers on the other."""

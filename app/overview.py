@@ -1,0 +1,98 @@
+"""Everything that an operator sees at a glance, for `nmos-mxl ls` and the web UI alike."""
+
+import re
+from fractions import Fraction
+
+import orjson
+
+from nmos import Json
+from nmos.capabilities import FORMAT, Parameters, receiver_sets, show
+from nmos.controller import Controller, Health
+
+
+def overview(controller: Controller, health: Health) -> Json:
+    view = controller.view
+    nodes = [
+        {"id": id, "label": node["label"], "href": node["href"], "status_href": controller.status_href(node)}
+        for id, node in view.resources["node"].items()
+    ]
+    devices = [
+        {
+            "id": id,
+            "label": each["label"],
+            "node_id": each["node_id"],
+            "version": each["version"],
+            "is08": controller.has_channel_map(each),
+        }
+        for id, each in view.resources["device"].items()
+    ]
+
+    def describe(resource: Json, format: str | None, summary: str) -> Json:
+        return {
+            "id": resource["id"],
+            "label": resource["label"],
+            "name": view.name(resource),
+            "node_id": (view.node_of(resource) or {}).get("id"),
+            "transport": resource["transport"].rpartition(":")[2],
+            "format": format and format.rpartition(":")[2],
+            "summary": summary,
+            "active": resource["subscription"]["active"],
+        } | health.facts.get(resource["id"], {"domains": None, "is11": None, "alert": None})
+
+    senders, receivers = [], []
+    for each in view.resources["sender"].values():
+        format, parameters = view.stream_of(each)
+        senders.append(describe(each, format, _stream_summary(parameters)))
+    for each in view.resources["receiver"].values():
+        subscription = each["subscription"]
+        connected = {"sender_id": subscription["sender_id"] if subscription["active"] else None}
+        receivers.append(describe(each, each["format"], _caps_summary(each)) | connected)
+    listed = {"nodes": nodes, "devices": devices, "senders": senders, "receivers": receivers}
+    return {"registry": view.url} | {name: sorted(items, key=_order) for name, items in listed.items()}
+
+
+def fits(controller: Controller) -> Json:
+    """Which senders fit which receivers. Those that are alike share a class, so 200 x 200 is a small table."""
+    view = controller.view
+    samples: dict[str, dict[object, tuple[int, Json]]] = {"sender": {}, "receiver": {}}
+    classes = {}
+    for kind, known in samples.items():
+        for id, each in view.resources[kind].items():
+            alike: object
+            if kind == "sender":
+                format, parameters = view.stream_of(each)
+                alike = format, tuple(parameters.items())
+            else:
+                alike = (
+                    each["format"],
+                    orjson.dumps({key: value for key, value in each["caps"].items() if key != "version"}),
+                )
+            classes[id] = known.setdefault((each["transport"], alike), (len(known), each))[0]
+    table = [
+        [controller.mismatch(sender, receiver) for _, receiver in samples["receiver"].values()]
+        for _, sender in samples["sender"].values()
+    ]
+    return {"classes": classes, "mismatches": table}
+
+
+def _order(item: Json) -> list[object]:
+    """By name, with numbers in their natural order."""
+    parts = re.split(r"([0-9]{1,18})", str(item.get("name", item["label"])).casefold())
+    return [[int(part) if place % 2 else part for place, part in enumerate(parts)], item["id"]]
+
+
+def _stream_summary(parameters: Parameters) -> str:
+    values = {urn.removeprefix(FORMAT): value for urn, value in parameters.items()}
+    rate, media_type = show(values.get("grain_rate", "")), str(values.get("media_type", ""))
+    if "frame_height" in values:
+        scan = "p" if values.get("interlace_mode") == "progressive" else "i"
+        key = " key" if media_type == "video/v210a" else ""
+        return f"{values.get('frame_width')}x{values['frame_height']}{scan}{rate}{key}"
+    if isinstance(sample_rate := values.get("sample_rate"), Fraction):
+        return f"{values.get('channel_count', '?')} ch {float(sample_rate) / 1000:g} kHz"
+    return f"{'ANC' if media_type == 'video/smpte291' else media_type} {rate}".strip()
+
+
+def _caps_summary(receiver: Json) -> str:
+    labels = [each.label for each in receiver_sets(receiver) if each.label]
+    return ", ".join(labels or receiver["caps"].get("media_types", [])) or "anything"

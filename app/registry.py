@@ -1,0 +1,52 @@
+"""`nmos-mxl registry`."""
+
+import asyncio
+import gc
+from collections.abc import Sequence
+
+from fastapi import APIRouter
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from nmos import KINDS
+from nmos.http import Application, listing
+from nmos.registry import Registry
+
+from . import VERSION
+from .config import RegistryConfig
+from .network import make_discovery
+from .server import Listener, background, operations_router
+
+DEFAULT_PORT = 8235
+
+
+async def serve(config: RegistryConfig, stop: asyncio.Event) -> None:
+    # Resources are plain JSON, which has no cycles. A full collection would walk them all and hold up heartbeats.
+    gc.set_threshold(20_000, 10, 1000)
+    listener = Listener(config, DEFAULT_PORT)
+    secure = listener.scheme == "https"
+    registry, discovery = Registry(expiry=config.server.expiry, secure=secure), make_discovery(config)
+
+    def examples() -> dict[str, object]:
+        newest = {f"{kind}_id": id for kind in KINDS if (id := registry.newest(kind))}
+        return newest | {"kinds": "nodes"} | ({"resource_id": newest["node_id"]} if newest else {})
+
+    index = APIRouter()
+    listing(index, "/", ["x-nmos", "docs"])
+    listing(index, "/x-nmos", ["query", "registration"])
+    routers = [index, *registry.routers(), operations_router(lambda: None, lambda: _metrics(registry))]
+    application = Application("nmos-mxl registry", routers, version=VERSION, examples=examples, secure=secure)
+    async with listener.serving(application), background(registry.run):
+        await registry.advertise(discovery, listener.host, listener.port, config.server.priority)
+        await stop.wait()
+        await discovery.close()
+
+
+def _metrics(registry: Registry) -> Sequence[Metric]:
+    sizes = GaugeMetricFamily("nmos_mxl_registry_items", "Resources, subscriptions and clients", labels=["type"])
+    for kind, count in registry.sizes().items():
+        sizes.add_metric([kind], count)
+    totals = registry.totals().items()
+    return [
+        sizes,
+        *(CounterMetricFamily(f"nmos_mxl_registry_{name}", name.capitalize(), count) for name, count in totals),
+    ]

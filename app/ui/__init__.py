@@ -1,0 +1,1 @@
+"""The controller's web UI: a few JSON routes, and static files that need no build step."""

@@ -1,0 +1,170 @@
+"""The routes behind the page. The browser never calls a node: it may well not be able to reach one."""
+
+import ipaddress
+from collections.abc import Collection
+from dataclasses import asdict
+from typing import Annotated, Any, NotRequired
+from urllib.parse import urlsplit
+
+import orjson
+from fastapi import APIRouter, Path, Request, Response
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
+
+from nmos import ApiError, Json, parse_time, tai_now
+from nmos.controller import Controller, Health
+from nmos.http import JsonResponse, documented, read_json
+
+from ..overview import fits, overview
+
+_MOST = Field(min_length=1, max_length=1024)
+_closed = with_config(ConfigDict(extra="forbid"))
+
+
+class _When(TypedDict, total=False):
+    at: Annotated[str, Field(pattern=r"^[0-9]{1,20}:[0-9]{1,20}$")]
+    delay: Annotated[float, Field(ge=0, le=86_400)]
+
+
+@_closed
+class Route(TypedDict):
+    sender: str
+    receiver: str
+
+
+@_closed
+class Connect(_When):
+    routes: Annotated[list[Route], _MOST]
+    negotiate: NotRequired[bool]
+    favoured: NotRequired[str]
+    replicated: NotRequired[bool]
+
+
+@_closed
+class Disconnect(_When):
+    receivers: Annotated[list[str], _MOST]
+
+
+@_closed
+class Remap(_When):
+    action: dict[str, dict[str, Any]]
+
+
+def router(controller: Controller, health: Health, host_names: Collection[str]) -> APIRouter:
+    routes, view = APIRouter(prefix="/api/v1", tags=["Controller"]), controller.view
+    started, latest = tai_now(), ("", b"")
+
+    async def read_own(request: Request, shape: Any) -> Any:
+        _check_origin(request, host_names)
+        return await read_json(request, shape)
+
+    @routes.get("/overview", summary="Every node, sender and receiver, and which fit which")
+    async def everything(request: Request) -> Response:
+        nonlocal latest
+        tag = f'"{started}-{view.revision}-{health.revision}"'
+        if request.headers.get("if-none-match") == tag:
+            return Response(status_code=304, headers={"ETag": tag})
+        if latest[0] != tag:
+            state = {"live": view.live, "problem": view.problem}
+            latest = tag, orjson.dumps(overview(controller, health) | fits(controller) | state)
+        return JsonResponse(latest[1], headers={"ETag": tag, "Cache-Control": "no-cache"})
+
+    @routes.post(
+        "/connect",
+        summary="Connect senders to receivers, as one salvo",
+        openapi_extra=documented(
+            Connect, {"Now": {"routes": [{"sender": "{sender_id}", "receiver": "{receiver_id}"}]}}
+        ),
+    )
+    async def connect(request: Request) -> Response:
+        """Senders and receivers go by id or label. `at` is a TAI time, and `delay` is seconds from now."""
+        body = await read_own(request, Connect)
+        outcome = await controller.connect(
+            [(view.find("sender", each["sender"]), view.find("receiver", each["receiver"])) for each in body["routes"]],
+            at=_time(body),
+            negotiate=body.get("negotiate", False),
+            favoured=view.find("receiver", body["favoured"]) if "favoured" in body else None,
+            replicated=body.get("replicated", False),
+        )
+        return JsonResponse(asdict(outcome))
+
+    @routes.post(
+        "/disconnect",
+        summary="Disable receivers",
+        openapi_extra=documented(Disconnect, {"Now": {"receivers": ["{receiver_id}"]}}),
+    )
+    async def disconnect(request: Request) -> Response:
+        body = await read_own(request, Disconnect)
+        receivers = [view.find("receiver", each) for each in body["receivers"]]
+        return JsonResponse(asdict(await controller.disconnect(receivers, at=_time(body))))
+
+    @routes.get("/devices/{device_id}/map", summary="A device's IS-08 inputs, outputs and routes")
+    async def channel_map(device_id: str) -> Response:
+        return JsonResponse(await controller.channel_map(view.find("device", device_id)))
+
+    @routes.post(
+        "/devices/{device_id}/map",
+        summary="Change a device's IS-08 routes",
+        openapi_extra=documented(Remap, {"No change": {"action": {}}}),
+    )
+    async def remap(device_id: str, request: Request) -> Response:
+        body = await read_own(request, Remap)
+        return JsonResponse(
+            await controller.map_channels(view.find("device", device_id), body["action"], at=_time(body))
+        )
+
+    @routes.get("/nodes/{node_id}/status", summary="The status of one of our own nodes")
+    async def node_status(node_id: str) -> Response:
+        return JsonResponse(await controller.node_status(view.find("node", node_id)))
+
+    def add_preview(kind: str) -> None:
+        @routes.get(
+            f"/{kind}s/{{{kind}_id}}/preview.jpg", summary=f"A {kind}'s newest picture", response_class=Response
+        )
+        async def preview(id: Annotated[str, Path(alias=f"{kind}_id")]) -> Response:
+            headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+            return Response(
+                await controller.preview(kind, view.find(kind, id)), media_type="image/jpeg", headers=headers
+            )
+
+    add_preview("sender")
+    add_preview("receiver")
+    return routes
+
+
+def examples(controller: Controller) -> dict[str, object]:
+    """A video route that is in place, if there is one, so that trying the example changes nothing."""
+    view = controller.view
+    found: dict[str, object] = {f"{kind}_id": id for kind in view.resources for id in list(view.resources[kind])[:1]}
+    for receiver in view.resources["receiver"].values():
+        if receiver["format"].endswith(":video") and view.get("sender", receiver["subscription"]["sender_id"]):
+            return found | {"receiver_id": receiver["id"], "sender_id": receiver["subscription"]["sender_id"]}
+    return found
+
+
+def _time(body: Json) -> int | None:
+    if "at" in body:
+        return parse_time(body["at"])
+    return tai_now() + round(body["delay"] * 1e9) if body.get("delay") else None
+
+
+def _check_origin(request: Request, host_names: Collection[str]) -> None:
+    """A browser always says where a POST comes from. Other clients say nothing, and no other site can drive them."""
+    origin, host = request.headers.get("origin"), request.headers.get("host", "")
+    if request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none") or (
+        origin is not None and origin.partition("://")[2].lower() != host.lower()
+    ):
+        raise ApiError(403, "changes are accepted only from the controller's own page")
+    if origin is not None and not _is_ours(host, host_names):
+        # Anyone can point a name of their own at this address, and would then be of the same origin.
+        raise ApiError(
+            403, f"{host!r:.80} is not a known name of this controller; add it to NMOS_MXL_CONTROLLER__ALLOWED_HOSTS"
+        )
+
+
+def _is_ours(host: str, names: Collection[str]) -> bool:
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+        return name in names or bool(ipaddress.ip_address(name))
+    except ValueError:
+        return False

@@ -1,0 +1,73 @@
+"""`nmos-mxl controller`."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+
+from fastapi import APIRouter, Response
+from prometheus_client.metrics_core import GaugeMetricFamily, Metric
+
+from nmos import ApiError
+from nmos.controller import Controller, Health, View
+from nmos.http import Application
+
+from .. import VERSION
+from ..config import ControllerConfig
+from ..network import make_discovery, make_locator
+from ..server import Listener, background, operations_router
+from . import api
+
+DEFAULT_PORT = 8000
+_STATIC = Path(__file__).parent / "static"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+async def serve(config: ControllerConfig, stop: asyncio.Event) -> None:
+    listener, discovery, tls = Listener(config, DEFAULT_PORT), make_discovery(config), config.tls.settings
+    async with tls.client(5) as client:
+        view = View(make_locator(config, discovery, "query"), client, tls.client_context())
+        controller = Controller(view, client)
+        health = Health(controller)
+
+        def metrics() -> Sequence[Metric]:
+            return [GaugeMetricFamily("nmos_mxl_controller_live", "1 while it follows a registry", int(view.live))]
+
+        names = {"localhost", config.http.host, listener.host, *config.controller.allowed_hosts}
+        routers = [
+            _pages(),
+            api.router(controller, health, {each.lower() for each in names}),
+            operations_router(lambda: None if view.live else view.problem or "looking for a registry", metrics),
+        ]
+        application = Application(
+            "nmos-mxl controller",
+            routers,
+            version=VERSION,
+            examples=lambda: api.examples(controller),
+            cors=False,
+            secure=listener.scheme == "https",
+        )
+        async with listener.serving(application), background(view.run, health.run):
+            await stop.wait()
+            await discovery.close()
+
+
+def _pages() -> APIRouter:
+    routes = APIRouter(include_in_schema=False)
+    files = {each.name: (each.read_bytes(), _TYPES[each.suffix]) for each in _STATIC.iterdir() if each.suffix in _TYPES}
+
+    @routes.get("/static/{name}")
+    async def file(name: str) -> Response:
+        if name not in files:
+            raise ApiError(404, "there is no such file")
+        return Response(files[name][0], media_type=files[name][1], headers=_HEADERS)
+
+    @routes.get("/")
+    async def index() -> Response:
+        return await file("index.html")
+
+    return routes
