@@ -53,7 +53,7 @@ def report(file: Path | None) -> Iterator[RenderableType]:
         for name, each in config.receivers.items()
     ]
     backend = mxl.load_backend(config.mxl.backend, config.mxl.library_path).name
-    yield printable(f"Node {config.node.label} ({identity.id('node')}), on the {backend} backend\n")
+    yield printable(f"Node {config.node.label} ({identity.id('node')}), on the {backend} backend") + "\n"
     yield table("Senders", ["Name", "Label", "Format", "Source", "Enabled", "Ring", "Id"], senders)
     yield table("Receivers", ["Name", "Label", "Accepts", "Sink", "Id"], receivers)
     yield table(

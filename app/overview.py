@@ -42,7 +42,8 @@ def overview(controller: Controller, health: Health) -> Json:
     senders, receivers = [], []
     for each in view.resources["sender"].values():
         format, parameters = view.stream_of(each)
-        senders.append(describe(each, format, _stream_summary(parameters)))
+        source = {"source_id": (view.get("flow", each["flow_id"]) or {}).get("source_id")}
+        senders.append(describe(each, format, _stream_summary(parameters)) | source)
     for each in view.resources["receiver"].values():
         subscription = each["subscription"]
         connected = {"sender_id": subscription["sender_id"] if subscription["active"] else None}

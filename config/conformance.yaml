@@ -28,6 +28,9 @@ receivers:
   blocks: {audio: {channels: 4}}
   fixed: {audio: {channels: 4}}
   meta: {data: any}
+  logger:                                  # a recording gives a receiver an IS-11 Output
+    audio: {channels: 2}
+    sink: {type: record, path: /tmp/nmos-mxl-conformance.wav}
 
 channel_mapping:
   inputs:

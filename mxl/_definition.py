@@ -60,9 +60,8 @@ def format_attributes(format: Format) -> dict[str, Any]:
         return common | {"sample_rate": rate, "channel_count": format.channels, "bit_depth": 32}
     if isinstance(format, DataFormat):
         return common | {"grain_rate": rate}
+    # A key is told by the media type alone, as the SDK does it: no registered sampling has a fourth component.
     widths = {"Y": format.width, "Cb": format.width // 2, "Cr": format.width // 2}
-    if format.alpha:
-        widths["A"] = format.width
     return common | {
         "grain_rate": rate,
         "frame_width": format.width,

@@ -1,0 +1,82 @@
+// Keeps the page in step with the controller, and holds what both views share.
+
+import { startCards } from "./cards.js";
+import { drawChannels, openChannels, refreshChannels } from "./channels.js";
+import { byId, element, repeat } from "./common.js";
+import { drawRouting } from "./routing.js";
+
+const MOST_ALERTS = 50;
+// Each key presses a button, and so does nothing when that button is disabled or out of sight.
+const ANYWHERE = { 1: "tab-routing", 2: "tab-channels" };
+const IN_GRID = {
+  matrix: { Enter: "take", " ": "preset", Delete: "disconnect", n: "negotiate", t: "salvo" },
+  map: { a: "apply", Escape: "revert" },
+};
+let tag = null, ourNodes = new Set();
+
+function showView(name) {
+  const routing = name === "routing";
+  for (const id of ["routing", "routing-tools", "crosspoint"]) byId(id).hidden = !routing;
+  for (const id of ["channels", "channel-tools"]) byId(id).hidden = routing;
+  byId("tab-routing").ariaPressed = routing;
+  byId("tab-channels").ariaPressed = !routing;
+  byId(routing ? "matrix" : "map").focus();
+  if (!routing) openChannels();
+}
+
+function showLink(text, good) {
+  Object.assign(byId("registry"), { textContent: text, className: `pill ${good ? "good" : "bad"}` });
+  document.body.classList.toggle("stale", !good);
+}
+
+function nodeItem(node) {
+  const item = element("li", "", element("span", "", node.label));
+  if (node.status_href) { // the controller passes on only http and https addresses
+    const href = node.status_href.replace(/\/api\/v1$/, "/docs");
+    item.append(Object.assign(element("a", "", "/docs"), { href, target: "_blank", rel: "noreferrer" }));
+  }
+  return item;
+}
+
+// A list that has not changed is left alone, so that focus stays where it is.
+function showList(list, items, none) {
+  const next = element("ul", "", ...(items.length ? items : [element("li", "dim", none)]));
+  if (next.innerHTML !== list.innerHTML) list.replaceChildren(...next.children);
+}
+
+async function refresh() {
+  let model;
+  try {
+    const response = await fetch("api/v1/overview", { cache: "no-store", headers: tag ? { "If-None-Match": tag } : {} });
+    if (response.status === 304) return;
+    if (!response.ok) throw new Error(response.statusText);
+    [model, tag] = [await response.json(), response.headers.get("ETag")];
+  } catch {
+    tag = null;
+    return showLink("The controller does not answer", false);
+  }
+  showLink(model.live ? `Registry ${model.registry}` : model.problem || "Looking for a registry", model.live);
+  ourNodes = new Set(model.nodes.filter((node) => node.status_href).map((node) => node.id));
+  const alerts = [...model.senders, ...model.receivers].filter((end) => end.alert).map((end) => `${end.name}: ${end.alert}`);
+  if (alerts.length > MOST_ALERTS) alerts.splice(MOST_ALERTS, Infinity, `and ${alerts.length - MOST_ALERTS} more`);
+  showList(byId("alerts"), alerts.map((text) => element("li", "bad", text)), "None");
+  showList(byId("nodes"), model.nodes.map(nodeItem), "None");
+  drawRouting(model);
+  drawChannels(model);
+}
+
+document.addEventListener("keydown", (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input, select")) return;
+  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+  const button = byId(ANYWHERE[key] ?? IN_GRID[event.target.id]?.[key]);
+  if (button || key === "/") event.preventDefault();
+  if (button?.offsetParent && !event.repeat) button.click();
+  if (key === "/") byId("search").focus();
+});
+byId("tab-routing").onclick = () => showView("routing");
+byId("tab-channels").onclick = () => showView("channels");
+
+showView("routing");
+repeat(refresh, 300);
+repeat(async () => byId("channels").hidden || refreshChannels(), 1000);
+startCards((nodeId) => ourNodes.has(nodeId), () => drawRouting());

@@ -1,0 +1,121 @@
+// The routing view: receivers down the side, senders along the top.
+
+import { live, showCards } from "./cards.js";
+import { byId, call, say } from "./common.js";
+import { Grid } from "./grid.js";
+
+const WALL = 12; // cards at most
+const presets = new Map(); // sender id by receiver id
+let model = { nodes: [], senders: [], receivers: [] }, busy = false;
+
+const grid = new Grid(byId("matrix"), {
+  corner: ["Receivers ↓", "Senders →"],
+  cell: (row, column) => {
+    const { kind, reason } = judge(column.end, row.end);
+    const trouble = kind === "on" && (row.end.alert || (live.get(row.key)?.state ?? "receiving") !== "receiving");
+    return {
+      kind: presets.get(row.key) === column.key ? "preset" : trouble ? "on trouble" : kind,
+      text: `${column.end.name} → ${row.end.name}: ${reason}`,
+    };
+  },
+  moved: drawCrosspoint,
+  click: (count) => count === 2 && byId("take").click(),
+});
+
+function judge(sender, receiver) {
+  if (receiver.sender_id === sender.id) return { kind: "on", reason: "connected" };
+  const mismatch = model.mismatches[model.classes[sender.id]][model.classes[receiver.id]];
+  if (mismatch && !mismatch[1]) return { kind: "never", reason: mismatch[0] };
+  if (sender.domains && receiver.domains && !sender.domains.some((id) => receiver.domains.includes(id))) {
+    return { kind: "apart", reason: "they share no MXL domain, so the flow would have to be replicated" };
+  }
+  if (mismatch) return { kind: "differs", reason: mismatch[0] + (sender.is11 ? "" : " (the sender has no IS-11 to negotiate with)") };
+  return { kind: "fits", reason: sender.active ? "fits" : "fits; the sender will be enabled" };
+}
+
+// A search that finds nothing on one side leaves that side whole, so there is still something to route to.
+function lines(ends, words, otherSideFound) {
+  const found = ends.filter(matching(words)), grouped = new Map(model.nodes.map((node) => [node.id, []]));
+  for (const end of found.length || !otherSideFound ? found : ends) grouped.get(end.node_id)?.push(end);
+  return model.nodes.filter((node) => grouped.get(node.id).length).flatMap((node) => [
+    { key: node.id, label: node.label, group: true },
+    ...grouped.get(node.id).map((end) => ({
+      key: end.id, label: end.label, note: end.summary, end,
+      lamp: `${end.format}${end.active ? " active" : ""}${end.alert ? " alert" : ""}`,
+    })),
+  ]);
+}
+
+function matching(words) {
+  return (end) => words.every((word) => `${end.name} ${end.summary}`.toLowerCase().includes(word) || end.id === word);
+}
+
+export function drawRouting(latest = model) {
+  model = latest;
+  const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean), format = byId("format").value;
+  const [senders, receivers] = [model.senders, model.receivers].map((ends) => ends.filter((end) => !format || end.format === format));
+  const rows = lines(receivers, words, senders.some(matching(words))), columns = lines(senders, words, receivers.some(matching(words)));
+  const present = new Set([...model.senders, ...model.receivers].map((end) => end.id));
+  for (const pair of presets) if (!pair.every((id) => present.has(id))) presets.delete(pair[0]);
+  const shown = (list) => list.filter((line) => !line.group).length;
+  byId("counts").textContent = `${shown(columns)} of ${model.senders.length} senders, ${shown(rows)} of ${model.receivers.length} receivers`;
+  grid.set(rows, columns, words.length || format ? "Nothing matches." : "There are no senders and receivers to route yet.");
+  drawWall();
+}
+
+function drawWall() {
+  const connected = grid.inView().filter((row) => row.end?.active).slice(0, WALL);
+  showCards(byId("wall"), connected.map((row) => ["receiver", row.end]));
+}
+
+function drawCrosspoint() {
+  const sender = grid.column?.end, receiver = grid.row?.end;
+  const { kind, reason } = sender && receiver ? judge(sender, receiver) : {};
+  byId("verdict").textContent = kind ? `${sender.name} → ${receiver.name}: ${reason}` : "Pick a crosspoint with the mouse or the arrow keys.";
+  byId("verdict").className = { on: "good", differs: "warn", apart: "bad", fits: "" }[kind] ?? "dim";
+  byId("take").disabled = busy || !["fits", "on"].includes(kind);
+  byId("preset").disabled = kind !== "fits";
+  byId("disconnect").disabled = busy || !receiver?.active;
+  Object.assign(byId("negotiate"), { hidden: kind !== "differs" || !sender.is11, disabled: busy });
+  Object.assign(byId("replica"), { hidden: kind !== "apart", disabled: busy });
+  Object.assign(byId("salvo"), { hidden: !presets.size, disabled: busy, textContent: `Take ${presets.size} preset${presets.size === 1 ? "" : "s"} (T)` });
+  showCards(byId("pair"), [["sender", sender], ["receiver", receiver]].filter(([, end]) => end));
+}
+
+async function act(path, body, done) {
+  const delay = Number(byId("delay").value) || 0;
+  busy = true;
+  drawCrosspoint();
+  try {
+    const { results, notes } = await call(path, { ...body, delay });
+    const texts = results.map((each) => `${each.name}${each.error ? `: ${each.error}` : ` ${done}${delay ? ` in ${delay} s` : ""}`}`);
+    say([...texts, ...notes].join(". "), results.some((each) => each.error) ? "bad" : "good");
+    for (const each of results) if (!each.error) presets.delete(each.id);
+  } catch (error) {
+    say(error.message, "bad");
+  }
+  busy = false;
+  drawRouting();
+  byId("matrix").focus();
+}
+
+function take(options) {
+  const routes = [{ sender: grid.column.key, receiver: grid.row.key }];
+  act("connect", { routes, ...options }, `takes ${grid.column.end.name}`);
+}
+
+byId("take").onclick = () => take({});
+byId("negotiate").onclick = () => take({ negotiate: true });
+byId("replica").onclick = () => take({ replicated: true });
+byId("disconnect").onclick = () => act("disconnect", { receivers: [grid.row.key] }, "disconnects");
+byId("salvo").onclick = () => act("connect", { routes: [...presets].map(([receiver, sender]) => ({ sender, receiver })) }, "switches");
+byId("preset").onclick = () => {
+  if (presets.get(grid.row.key) === grid.column.key) presets.delete(grid.row.key);
+  else presets.set(grid.row.key, grid.column.key);
+  drawRouting();
+};
+byId("search").oninput = byId("format").onchange = () => drawRouting();
+byId("search").onkeydown = (event) => ["Enter", "ArrowDown"].includes(event.key) && byId("matrix").focus();
+byId("matrix").addEventListener("scrollend", drawWall);
+byId("matrix").addEventListener("keydown", (event) => event.key === "Escape" && (presets.clear(), drawRouting()));
+new ResizeObserver(drawWall).observe(byId("routing"));
