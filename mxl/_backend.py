@@ -18,9 +18,6 @@ class ReadPort(Protocol):
     def wait_samples(self, end: int, timeout: float) -> None:
         """Return when the head may have reached `end`, or after `timeout` seconds."""
 
-    def note_read(self) -> None:
-        """Let the writer know that somebody reads, if this user may."""
-
     def close(self) -> None: ...
 
 

@@ -1,5 +1,7 @@
 """Readers. They give exactly the media that was committed under an index, or say that it is lost."""
 
+import contextlib
+import os
 from time import monotonic
 from typing import Self
 
@@ -15,6 +17,7 @@ from ._sync import fence
 
 # Not every writer wakes its readers on every commit, so no single wait is long.
 _LONGEST_WAIT = 0.05
+_TOUCH_INTERVAL = 0.25
 
 
 class _Reader:
@@ -48,6 +51,7 @@ class GrainReader(_Reader):
         super().__init__(ring, port)
         self.format = format
         self._slices = format.slices
+        self._touched = 0.0
 
     @property
     def history(self) -> int:
@@ -63,8 +67,13 @@ class GrainReader(_Reader):
         flow, slot = self._ring.header, self._ring.slots[index % self.ring_length]
         header, grain = slot.header, Grain(index, self.format, slot)
         needed = self._slices if slices is None else min(max(slices, 1), self._slices)
-        deadline = monotonic() + timeout
-        self._port.note_read()
+        deadline = (time := monotonic()) + timeout
+        if time - self._touched > _TOUCH_INTERVAL:
+            self._touched = time
+            with contextlib.suppress(
+                OSError
+            ):  # this tells the writer that it is read, but a reader need not be able to
+                os.utime(f"{self._ring.folder}/access")
         while True:
             head = flow.head
             if head >= index:

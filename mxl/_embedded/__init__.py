@@ -28,7 +28,6 @@ class Embedded:
 class _Reading:
     def __init__(self, ring: Ring) -> None:
         self._ring = ring
-        self._noted = 0
 
     def wait_grain(self, index: int, slices: int, timeout: float) -> None:
         ring = self._ring
@@ -44,12 +43,6 @@ class _Reading:
         fence()
         if ring.header.head < end:
             futex_wait(ring.counter_address, counter, timeout)
-
-    def note_read(self) -> None:
-        if abs((time := now()) - self._noted) > _ACCESS_INTERVAL:
-            self._noted = time
-            with contextlib.suppress(OSError):
-                os.utime(f"{self._ring.folder}/access")
 
     def close(self) -> None:
         """A reader holds nothing but its mappings."""

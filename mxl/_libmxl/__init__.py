@@ -53,9 +53,6 @@ class _Reading:
         if status not in END_OF_WAIT:
             check(status, f"read sample {end}")
 
-    def note_read(self) -> None:
-        """The library does so whenever a wait succeeds."""
-
     def close(self) -> None:
         self._handles.close()
         self._reader = c.c_void_p()  # which the library refuses

@@ -13,6 +13,7 @@ from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoRef
 
 PLANAR = "yuv422p10le"
 _EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT  # else 3 levels dark
+_FEWEST_LINES = 4  # given fewer, the decoder silently decodes nothing
 _MATRICES = {"BT601": Colorspace.ITU601, "BT2020": Colorspace.BT2020, "BT2100": Colorspace.BT2020}
 
 
@@ -49,6 +50,13 @@ def planes_of(frame: av.VideoFrame) -> list[npt.NDArray[np.uint16]]:
 
 
 def decode(picture: npt.NDArray[np.uint8], width: int) -> av.VideoFrame:
+    if len(picture) < _FEWEST_LINES:
+        frame = new_frame(width + width % 2, len(picture))
+        for target, plane in zip(
+            planes_of(frame), planes_of(decode(np.tile(picture, (_FEWEST_LINES, 1)), width)), strict=True
+        ):
+            target[:] = plane[: len(picture)]
+        return frame
     packet = av.Packet(picture.size)  # a copy: the decoder reads a little past the end, and a ring has no padding
     _bytes(packet).reshape(picture.shape)[:] = picture
     return _context("r", width + width % 2, len(picture), threading.get_ident()).decode(packet)[0]

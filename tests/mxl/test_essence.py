@@ -1,0 +1,131 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mxl
+from mxl import essence
+from mxl._functions._bars import Painter
+from mxl.essence import AncPacket, Planes, Timecode
+from mxl.essence._sine import sine
+from tests.support.media import definition
+
+NTSC = Fraction(30000, 1001)
+PACKETS = st.builds(
+    AncPacket,
+    st.integers(0, 255),
+    st.integers(0, 255),
+    st.binary(max_size=255),
+    st.integers(0, 2047),
+    st.integers(0, 4095),
+    st.booleans(),
+    st.none() | st.integers(0, 127),
+)
+
+
+def test_anc_bytes_worked_out_from_rfc_8331():
+    bits = (
+        "0 00000001001 000000000000 0 0000000"  # C, line 9, offset 0, S, stream
+        " 0101100001 0100000001 0100000010"  # DID 0x61, SDID 0x01 and a count of 2, each with odd ones
+        " 1000000011 0110000000"  # 0x03 has even ones; 0x80 has odd
+        " 1011100111"  # 0x161 + 0x101 + 0x102 + 0x003 + 0x180 = 0x4e7, so 0x0e7, and bit 9 is not bit 8
+        " 0000"  # up to 32 bits
+    ).replace(" ", "")
+    expected = bytes([0, 12, 1, 0, 0, 0]) + int(bits, 2).to_bytes(12)
+    packet = AncPacket(0x61, 0x01, b"\x03\x80", line=9, offset=0)
+    assert essence.encode_anc([packet]) == expected
+    assert essence.decode_anc(expected + bytes(100)) == [packet]
+    with pytest.raises(ValueError, match="checksum"):
+        essence.decode_anc(expected[:-1] + b"\x60")
+
+
+@given(st.lists(PACKETS, max_size=8))
+def test_anc_packets_come_back(packets):
+    assert essence.decode_anc(essence.encode_anc(packets)) == packets
+
+
+def test_too_much_anc_for_a_grain_is_refused():
+    with pytest.raises(ValueError, match="do not fit"):
+        essence.encode_anc([AncPacket(1, 1, bytes(255))] * 13)
+
+
+def test_timecode_words_worked_out_from_st_12_2():
+    packet = Timecode(12, 34, 56, 49).to_packet(Fraction(50))  # pair 24, second frame
+    digits = [4, 0, 2, 0, 6, 0, 5, 0, 4, 0, 3, 0, 2, 0, 1 | 8, 0]  # the flag is bit 59
+    assert (packet.did, packet.sdid, [byte >> 4 for byte in packet.data]) == (0x60, 0x60, digits)
+    assert [byte & 0xF for byte in packet.data] == [0, 8] + [0] * 14  # DBB1 is 2: VITC2
+
+
+@pytest.mark.parametrize(
+    ("frame", "rate", "label"),
+    [
+        (50 * 3661 + 49, Fraction(50), "01:01:01:49"),
+        (50 * 86_400 * 20_000, Fraction(50), "00:00:00:00"),
+        (1799, NTSC, "00:00:59;29"),
+        (1800, NTSC, "00:01:00;02"),
+        (17_982, NTSC, "00:10:00;00"),
+        (107_892, NTSC, "01:00:00;00"),
+        (3600, 2 * NTSC, "00:01:00;04"),
+    ],
+)
+def test_timecode_labels(frame, rate, label):
+    assert str(Timecode.of_frame(frame, rate)) == label
+
+
+@given(st.integers(0, 10**11), st.sampled_from([Fraction(24), Fraction(25), NTSC, Fraction(50), 2 * NTSC]))
+def test_timecode_survives_its_packet(frame, rate):
+    timecode = Timecode.of_frame(frame, rate)
+    assert Timecode.from_packet(timecode.to_packet(rate), rate) == timecode
+
+
+@settings(max_examples=30)
+@given(st.integers(1, 70), st.integers(1, 5))
+def test_v210_packing_matches_the_definition(pairs, height):
+    chance = np.random.default_rng(pairs)
+    planes = Planes(*(chance.integers(4, 1020, (height, width), np.uint16) for width in (2 * pairs, pairs, pairs)))
+    picture = essence.from_planes(planes)
+    assert picture.shape == (height, -(-2 * pairs // 48) * 128)
+    words = picture.view(np.uint32)
+    samples = np.stack([words & 1023, words >> 10 & 1023, words >> 20 & 1023], 2).reshape(height, -1)[:, : 4 * pairs]
+    for unpacked, decoded, plane in zip(
+        (samples[:, 1::2], samples[:, 0::4], samples[:, 2::4]),
+        essence.to_planes(picture, 2 * pairs),
+        planes,
+        strict=True,
+    ):
+        assert np.array_equal(unpacked, plane) and np.array_equal(decoded, plane)
+
+
+def test_rgb_is_bt709_video_range_and_comes_back():
+    picture = essence.from_rgb(np.full((4, 48, 3), (191, 191, 0), np.uint8))
+    assert np.allclose([each[0, 0] for each in essence.to_planes(picture, 48)], (674, 176, 543), atol=2)
+    assert np.allclose(essence.to_rgb(picture, 48)[0, 0], (191, 191, 0), atol=1)
+
+
+def test_a_key_is_three_samples_to_a_word():
+    key = np.array([[1, 2, 3, 1023]], np.uint16)
+    assert essence.from_key(key).view(np.uint32).tolist() == [[1 | 2 << 10 | 3 << 20, 1023]]
+    assert np.array_equal(essence.to_key(essence.from_key(key), 4), key)
+
+
+def test_a_tone_keeps_its_phase_at_todays_indices():
+    index = 86_400_000_000_123
+    joined = np.concatenate([sine([997.5], 0, index + at, 480, Fraction(48000))[0] for at in (0, 480)])
+    exact = [np.sin(2 * np.pi * float((index + n) * Fraction("997.5") / 48000 % 1)) for n in range(960)]
+    assert np.allclose(joined, exact, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["640x360p50", "720x486i29.97", "100x8p50", "2x2p25", "1280x2p50", "6x720p50"])
+def test_bars_drawn_over_an_old_slot_equal_bars_drawn_afresh(domain, name):
+    format = mxl.VideoFormat.parse(name)
+    painter, label = Painter(format, "Régie\n" * 40), "Régie\n" * 40
+    with mxl.open_writer(domain, definition(format)) as reused, mxl.open_writer(domain, definition(format)) as fresh:
+        for index in range(90_000_000_000, 90_000_000_040):
+            with reused.open(index) as grain:
+                painter.paint(grain)
+        with fresh.open(index) as expected:
+            Painter(format, label).paint(expected)
+        assert np.array_equal(grain.data, expected.data)
+        assert grain.planes().y.min() >= 64

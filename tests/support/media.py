@@ -1,0 +1,131 @@
+"""Flows whose every grain and sample says where it came from, and a collector to read them back."""
+
+import threading
+import uuid
+from fractions import Fraction
+
+import numpy as np
+
+import mxl
+from nmos import parse_time
+from nmos_mxl.clocks import to_mxl_time
+from tests.support import wait_for
+
+SMALL = mxl.VideoFormat(192, 108, Fraction(50))
+SMALL_NAME = "192x108p50"
+STEREO = mxl.AudioFormat(2)
+RAMP = 2**16
+
+
+def definition(format, flow_id=None, **more):
+    return mxl.FlowDefinition(flow_id or str(uuid.uuid4()), format, **more)
+
+
+def pattern(index, size):
+    return ((index + np.arange(size)) % 251).astype(np.uint8)
+
+
+def ramp(mark, channel, index, count):
+    """Whole numbers below 2**24, which float32 holds exactly. Never 0, which is silence."""
+    return ((index + np.arange(count)) % RAMP + RAMP * (mark * 8 + channel + 1)).astype(np.float32)
+
+
+def stamp(grain):
+    """The mark and index that a `Feeder` wrote."""
+    return tuple(grain[:16].view(np.uint64).tolist())
+
+
+def index_of(activation, rate):
+    return mxl.index_at(to_mxl_time(parse_time(activation["activation_time"])), rate)
+
+
+class _Loop(threading.Thread):
+    def __init__(self):
+        super().__init__(daemon=True)
+        self.stopping, self.error = threading.Event(), None
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stopping.set()
+        self.join()
+        self.end.close()
+        if self.error:
+            raise self.error
+
+    def run(self):
+        try:
+            while not self.stopping.is_set():
+                self.step()
+        except Exception as error:
+            self.error = error
+
+
+class Feeder(_Loop):
+    """A paced writer that never skips. `shift_ns` puts it on another clock."""
+
+    def __init__(self, domain, format, mark=1, flow_id=None, shift_ns=0, **more):
+        super().__init__()
+        self.end = mxl.open_writer(domain, definition(format, flow_id, **more), backend=mxl.load_backend("embedded"))
+        self.flow_id, self.mark, self.paused = self.end.definition.id, mark, False
+        self._format, self._shift = format, shift_ns
+        self._index = mxl.index_at(mxl.now() + shift_ns, format.index_rate)
+
+    def step(self):
+        format, index = self._format, self._index
+        count = format.batch if isinstance(format, mxl.AudioFormat) else 0
+        if self.stopping.wait(max(0, mxl.time_of(index + count, format.index_rate) - mxl.now() - self._shift) / 1e9):
+            return
+        self._index += count or 1
+        if self.paused:
+            return
+        if count:
+            with self.end.open(index, count) as block:
+                for channel in range(format.channels):
+                    block.samples[channel] = ramp(self.mark, channel, index, count)
+        else:
+            with self.end.open(index) as grain:
+                grain.data[:] = pattern(index, grain.data.size)
+                grain.data[:16].view(np.uint64)[:] = self.mark, index
+
+
+class Collector(_Loop):
+    """Copies everything that a flow carries from now on. A gap is an error."""
+
+    def __init__(self, domain, flow_id):
+        super().__init__()
+        self.end = mxl.open_reader(domain, flow_id, backend=mxl.load_backend("embedded"))
+        self.first = self.next = wait_for(lambda: self.end.head) + isinstance(self.end, mxl.GrainReader)
+        self.items = []
+
+    def step(self):
+        try:
+            if isinstance(self.end, mxl.SampleReader):
+                self.items.append(self.end.read(self.next, 480, 0.05).samples.copy())
+                self.next += 480
+            else:
+                self.items.append(self.end.read(self.next, 0.05).data.copy())
+                self.next += 1
+        except mxl.NotReady:
+            pass
+
+    def until(self, index):
+        wait_for(lambda: self.error or self.next >= index)
+        assert self.error is None
+
+    def more(self, count):
+        self.until(self.end.head + count)
+
+    def samples(self, start, end):
+        self.until(end)
+        return np.concatenate(self.items[:], axis=1)[:, start - self.first : end - self.first]
+
+    def grains(self):
+        return dict(enumerate(self.items[:], self.first))
+
+
+def next_grain(domain, flow_id):
+    reader = mxl.open_reader(domain, flow_id, backend=mxl.load_backend("embedded"))
+    return reader.read(wait_for(lambda: reader.head) + 1, 5)

@@ -1,0 +1,188 @@
+"""The product's servers as real processes, on loopback. The benchmarks use these too."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import psutil
+
+import mxl
+from tests.support import wait_for
+
+COMMAND = [sys.executable, "-P", "-m", "nmos_mxl"]
+NOW = {"mode": "activate_immediate"}
+CONNECTION = "/x-nmos/connection/v1.2"
+QUIET = {"NMOS_MXL_DISCOVERY__MDNS": "false", "NMOS_MXL_DISCOVERY__UNICAST": "false"}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def cli(*arguments, env=None, cwd=None):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=60, env=os.environ | QUIET | (env or {}), cwd=cwd
+    )
+
+
+def running(processes):
+    def alive(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return [each for each in processes if alive(each)]
+
+
+class Server:
+    def __init__(self, command, log, *, port, env=None, verify=None, probe="/livez"):
+        self.port, self.url = port, f"{'https' if verify else 'http'}://127.0.0.1:{port}"
+        self.http = httpx.Client(base_url=self.url, timeout=30, trust_env=False, verify=verify or False)
+        self._command, self._log, self._env, self._probe = command, log, os.environ | QUIET | (env or {}), probe
+        self.start()
+
+    def start(self, wait=True):
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen(
+                self._command, stdout=log, stderr=log, env=self._env, stdin=subprocess.DEVNULL
+            )
+        if wait:
+            wait_for(self._answers, 40, lambda: self.log)
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        try:
+            return self.process.wait(15)
+        finally:
+            self.process.kill()
+
+    def get(self, path, **options):
+        response = self.http.get(path, **options)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    @property
+    def log(self):
+        return self._log.read_text(errors="replace")
+
+    def family(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def _answers(self):
+        assert self.process.poll() is None, self.log
+        with contextlib.suppress(httpx.TransportError):
+            return self.http.get(self._probe).is_success
+
+
+class Node(Server):
+    def __init__(self, file, config, **options):
+        self.file, self.config, port = file, config, free_port()
+        file.write_text(json.dumps(config))
+        super().__init__(
+            [*COMMAND, "node", str(file), "--port", str(port)], file.with_suffix(".log"), port=port, **options
+        )
+
+    def status(self, name=None):
+        status = self.get("/api/v1/status")
+        return status if name is None else (status["senders"] | status["receivers"])[name]
+
+    def id(self, name):
+        return self.status(name)["id"]
+
+    def path(self, name):
+        return f"{CONNECTION}/single/{'senders' if name in self.config.get('senders', {}) else 'receivers'}/{self.id(name)}"
+
+    def active(self, name):
+        return self.get(f"{self.path(name)}/active")
+
+    def flow_id(self, name):
+        return self.active(name)["transport_params"][0]["mxl_flow_id"]
+
+    def patch(self, name, body, expect=200):
+        response = self.http.patch(f"{self.path(name)}/staged", json=body)
+        assert response.status_code == expect, response.text
+        return response.json()
+
+    def enable(self, name, enabled=True, expect=200):
+        return self.patch(name, {"master_enable": enabled, "activation": NOW}, expect)
+
+    def connect(self, name, flow_id, domain_id="auto", activation=NOW, expect=None):
+        body = connection(flow_id, domain_id, activation)
+        return self.patch(name, body, expect or (200 if activation is NOW else 202))
+
+    def wait(self, name, state, timeout=15):
+        return wait_for(
+            lambda: (found := self.status(name))["state"] == state and found, timeout, lambda: self.status(name)
+        )
+
+    def wait_for_more(self, name, count):
+        target = self.status(name)["count"] + count
+        wait_for(lambda: self.status(name)["count"] >= target, 30, lambda: self.status(name))
+
+    def reload(self, text=None):
+        before = self.status()["configuration"]["reloads"]
+        self.file.write_text(text or json.dumps(self.config))
+        self.process.send_signal(signal.SIGHUP)
+        return wait_for(lambda: (found := self.status()["configuration"])["reloads"] > before and found)
+
+    def wait_until_ready(self):
+        wait_for(lambda: self.http.get("/readyz").is_success, 30, lambda: self.log)
+
+
+def connection(flow_id, domain_id="auto", activation=NOW):
+    leg = {"mxl_domain_id": domain_id, "mxl_flow_id": flow_id}
+    return {"master_enable": True, "transport_params": [leg], "activation": activation}
+
+
+def after(seconds):
+    return {"mode": "activate_scheduled_relative", "requested_time": f"{int(seconds)}:{round(seconds % 1 * 1e9)}"}
+
+
+class Site(contextlib.ExitStack):
+    """A domain and the servers around it. Its rings are long, so that a busy machine loses nothing."""
+
+    def __init__(self, folder: Path, history_ms=1000):
+        super().__init__()
+        self.folder = folder
+        self.domain = mxl.Domain.create(folder / "shared", history_ns=history_ms * 1_000_000)
+        self._registry = None
+
+    def registry(self, *arguments, **options):
+        self._registry = self._server("registry", arguments, **options)
+        return self._registry
+
+    def controller(self, **options):
+        server = self._server("controller", ["--registry", self._registry.url], **options)
+        wait_for(lambda: server.http.get("/readyz").is_success, explain=lambda: server.log)
+        return server
+
+    def node(self, label="Node", *, env=None, verify=None, **config):
+        """It registers with the registry that was started last, if any."""
+        config = {"node": {"label": label}, "mxl": {"domains": [str(self.domain.path)], "backend": "embedded"}} | config
+        registering = self._registry is not None and "registry" not in config
+        if registering:
+            config["registry"] = {"urls": [self._registry.url]}
+        node = self.keep(Node(self.folder / f"node-{free_port()}.yaml", config, env=env, verify=verify))
+        if registering:
+            node.wait_until_ready()
+        return node
+
+    def control(self, *arguments, env=None):
+        return cli(*arguments, "--registry", self._registry.url, env=env)
+
+    def keep(self, server):
+        self.callback(server.http.close)
+        self.callback(server.stop)
+        return server
+
+    def _server(self, name, arguments, port=None, **options):
+        port = port or free_port()
+        command = [*COMMAND, name, "--port", str(port), *map(str, arguments)]
+        return self.keep(Server(command, self.folder / f"{name}-{port}.log", port=port, **options))
