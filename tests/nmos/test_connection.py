@@ -1,0 +1,148 @@
+"""IS-05's rules, with a clock that the test turns and a device that it can make refuse."""
+
+import asyncio
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nmos import ApiError, ResourceStore, Scheduler
+from nmos.connection import Connections, Settings
+from tests.support.servers import NOW, after
+
+ID, DOMAIN, FLOW, BAD_FLOW, PEER = (f"00000000-0000-4000-8000-00000000000{n}" for n in range(5))
+SECOND = 10**9
+
+
+class Rig:
+    def __init__(self, record=None):
+        self.time, self.running, self.expected, self.saved = 100 * SECOND, Settings(), None, record
+        self.store, self.scheduler = ResourceStore(), Scheduler(lambda: self.time)
+        self.connections = Connections(self.store, self.scheduler, self, self.save)
+        self.connections.add("receiver", ID, Settings(domain_id="auto"), Settings(), record)
+
+    def domains(self, kind):
+        return [DOMAIN]
+
+    async def activate(self, id, settings, at):
+        if settings.enabled and settings.flow_id == BAD_FLOW:
+            raise ApiError(400, "refused")
+        self.running, self.expected = replace(settings, domain_id=settings.domain_id and DOMAIN), None
+        return self.running
+
+    async def expect(self, id, settings, at):
+        self.expected = settings
+
+    async def save(self, id, record):
+        self.saved = record
+
+    async def patch(self, body):
+        try:
+            return await self.connections.patch("receiver", ID, body)
+        except ApiError as error:
+            return error.status, error.message
+
+    async def advance(self, seconds):
+        self.time += seconds * SECOND
+        await asyncio.gather(*self.scheduler.run_due())
+
+    def state(self):
+        return {"staged": self.connections.staged("receiver", ID), "active": self.connections.active("receiver", ID)}
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ({"transport_params": []}, "transport_params"),
+        ({"transport_params": [{}, {}]}, "at most 1"),
+        ({"transport_params": [{"mxl_flow_id": "auto"}]}, "mxl_flow_id"),
+        ({"transport_params": [{"mxl_domain_id": FLOW}]}, f"it has {DOMAIN}"),
+        ({"transport_params": [{"destination_port": 1}]}, "transport_params[0].destination_port: there is no such key"),
+        ({"transport_file": {"data": "v=0", "type": "application/sdp"}}, "MXL uses none"),
+        ({"receiver_id": None}, "no such key"),
+        ({"master_enable": "true"}, "master_enable"),
+        ({"activation": {"mode": "activate_scheduled_absolute"}}, "needs a time"),
+        ({"activation": {}}, "activation.mode: this key is required"),
+    ],
+)
+def test_a_bad_patch_is_refused_whole(body, words):
+    rig = Rig()
+    before = rig.state()
+    status, message = asyncio.run(rig.patch({"sender_id": PEER} | body))
+    assert (status, rig.state()) == (400, before)
+    assert words in message
+
+
+def test_partial_patches_merge_and_is_04_names_the_sender_only_while_enabled():
+    async def scenario():
+        rig, seen = Rig(), []
+        await rig.patch({"sender_id": PEER, "transport_params": [{"mxl_flow_id": FLOW}]})
+        await rig.patch({"transport_params": [{}], "transport_file": {"data": None, "type": None}})
+        for enabled in (True, True, False):
+            await rig.patch({"master_enable": enabled, "activation": NOW})
+            seen.append(rig.store.get("receiver", ID))
+        assert [each["subscription"]["sender_id"] for each in seen] == [PEER, PEER, None]
+        assert len({each["version"] for each in seen}) == 3
+        assert rig.running == Settings(False, DOMAIN, FLOW, PEER)
+        assert rig.state()["staged"]["transport_params"][0]["mxl_domain_id"] == "auto"
+
+    asyncio.run(scenario())
+
+
+def test_a_time_in_the_past_fires_at_once():
+    async def scenario():
+        rig = Rig()
+        status, body = await rig.patch(
+            {"master_enable": True, "activation": {"mode": "activate_scheduled_absolute", "requested_time": "1:0"}}
+        )
+        assert (status, body["activation"]["activation_time"]) == (202, "100:0")
+        await rig.advance(0)
+        assert rig.running.enabled
+
+    asyncio.run(scenario())
+
+
+def test_each_item_of_a_bulk_request_has_its_own_code():
+    items = [
+        {"id": ID, "params": {"nonsense": 1}},
+        {"id": PEER, "params": {}},
+        {"id": ID, "params": {"activation": after(1)}},
+    ]
+    assert [each["code"] for each in asyncio.run(Rig().connections.bulk("receiver", items))] == [400, 404, 202]
+
+
+PATCH = st.fixed_dictionaries(
+    {},
+    optional={
+        "master_enable": st.booleans(),
+        "transport_params": st.sampled_from([[{"mxl_flow_id": each}] for each in (FLOW, BAD_FLOW, None)]),
+        "activation": st.sampled_from([NOW, after(2), {"mode": None}]),
+    },
+)
+
+
+@given(st.lists(PATCH | st.integers(1, 3), max_size=12))
+def test_active_is_always_what_runs_a_lock_always_ends_and_what_is_saved_restores(steps):
+    async def scenario():
+        rig, locked_until = Rig(), 0
+        for step in steps:
+            before = rig.state()
+            if isinstance(step, int):
+                await rig.advance(step)
+            else:
+                status, _ = await rig.patch(step)
+                assert (status == 423) == (rig.time < locked_until and step.get("activation") != {"mode": None})
+                if status >= 400:
+                    assert rig.state() == before
+                else:
+                    locked_until = rig.time + 2 * SECOND if status == 202 else 0
+            active = rig.state()["active"]
+            assert (active["master_enable"], active["transport_params"][0]["mxl_flow_id"]) == (
+                rig.running.enabled,
+                rig.running.flow_id,
+            )
+            assert (rig.expected is not None) == (rig.time < locked_until)
+            assert Rig(rig.saved).state() == rig.state()
+
+    asyncio.run(scenario())
