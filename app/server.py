@@ -17,6 +17,7 @@ from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from nmos import ApiError
 from nmos.discovery import local_address, url_of
@@ -27,6 +28,7 @@ from .config import ConfigError, ServerConfig
 
 log = logging.getLogger("nmos_mxl")
 
+MAX_HEAD = 65_536
 _PING = 5.0
 _GOODBYE = 1  # seconds that requests in progress get when the server stops
 
@@ -60,6 +62,7 @@ class Listener:
         settings = uvicorn.Config(
             application,
             interface="asgi3",
+            http=_Http,
             lifespan="off",
             log_config=None,
             access_log=False,
@@ -83,6 +86,30 @@ class Listener:
         finally:
             server.should_exit = True
             await task
+
+
+class _Http(HttpToolsProtocol):
+    """The parser would otherwise take in a request line and headers of any length."""
+
+    _head: int | None = 0  # the bytes read of them so far; None during a body
+
+    def data_received(self, data: bytes) -> None:
+        if self._head is not None:
+            self._head += len(data)
+        super().data_received(data)
+        if self._head is not None and self._head > MAX_HEAD and not self.transport.is_closing():
+            refusal = ApiError(431, f"the request line and headers are longer than the limit of {MAX_HEAD} bytes")
+            head = b"HTTP/1.1 431 Too Large\r\ncontent-type: application/json\r\nconnection: close\r\n\r\n"
+            self.transport.write(head + bytes(JsonResponse(refusal.body()).body))
+            self.transport.close()
+
+    def on_headers_complete(self) -> None:
+        self._head = None
+        super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        self._head = 0
+        super().on_message_complete()
 
 
 class _Server(uvicorn.Server):

@@ -136,7 +136,16 @@ class Application:
 
     def _openapi(self) -> Json:
         routes = [route for router in self._routers for route in router.routes]
-        return complete(get_openapi(title=self.api.title, version=self.api.version, routes=routes), self._examples())
+        document = get_openapi(title=self.api.title, version=self.api.version, routes=routes)
+        for route in routes:  # FastAPI drops every null from the document, and the examples need theirs
+            if (
+                isinstance(route, APIRoute)
+                and route.path in document["paths"]
+                and "requestBody" in (route.openapi_extra or {})
+            ):
+                for method in route.methods or ():
+                    document["paths"][route.path][method.lower()].update(route.openapi_extra)
+        return complete(document, self._examples())
 
 
 async def _framework_error(request: Request, error: Exception) -> Response:

@@ -1,0 +1,21 @@
+# BASE is any image with Python 3.11 or later and its venv module.
+ARG BASE=python:3.11-slim
+
+FROM ${BASE} AS build
+# To build with no package index, put the wheels in ./wheels and set PIP_NO_INDEX=1.
+ARG PIP_NO_INDEX=0
+COPY . /source
+RUN python3 -m venv /opt/nmos-mxl \
+ && /opt/nmos-mxl/bin/pip install --no-cache-dir --find-links /source/wheels -c /source/constraints.txt /source \
+ && /opt/nmos-mxl/bin/pip uninstall -y pip setuptools \
+ && install -d -o 10001 -g 10001 /state
+
+FROM ${BASE}
+COPY --from=build /opt/nmos-mxl /opt/nmos-mxl
+COPY --from=build --chown=10001:10001 /state /var/lib/nmos-mxl
+# Inside a container, loopback would be out of everyone's reach.
+ENV PATH=/opt/nmos-mxl/bin:$PATH NMOS_MXL_HTTP__HOST=0.0.0.0
+USER 10001:10001
+EXPOSE 8000 8080 8235
+ENTRYPOINT ["nmos-mxl"]
+CMD ["node"]

@@ -1,0 +1,74 @@
+# A media function that only reads, and so mounts the domain read-only.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: monitor
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {app: monitor}
+  template:
+    metadata:
+      labels: {app: monitor}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 10
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      initContainers:
+        - name: domain
+          image: nmos-mxl
+          args: [domain, init, /tmpfs/nmos-mxl-a, --label, Host A, --id, 5d0c8f3a-7e21-4b6c-9a54-0f3e6b1d2c0a]
+          resources:
+            requests: {cpu: 100m, memory: 128Mi}
+            limits: {memory: 128Mi}
+          securityContext: &restricted
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmpfs, mountPath: /tmpfs}
+      containers:
+        - name: monitor
+          image: nmos-mxl
+          args: [node]
+          env:
+            - name: NMOS_MXL_HTTP__ADVERTISE_HOST
+              valueFrom:
+                fieldRef: {fieldPath: status.podIP}
+            - {name: NMOS_MXL_REGISTRY__URLS, value: "http://registry:8235"}
+            - {name: NMOS_MXL_MXL__DOMAINS, value: "/domain"}
+            - {name: NMOS_MXL_STATE_DIR, value: "/var/lib/nmos-mxl"}
+            - {name: NMOS_MXL_NODE__LABEL, value: "Monitor"}
+            - name: NMOS_MXL_RECEIVERS
+              value: "{picture: {video: any}, sound: {audio: 8}}"
+            - {name: NMOS_MXL_DISCOVERY__MDNS, value: "false"}
+          ports:
+            - {name: http, containerPort: 8080}
+          startupProbe:
+            httpGet: {path: /livez, port: http}
+            periodSeconds: 1
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /livez, port: http}
+            timeoutSeconds: 3
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 5
+          resources:           # no CPU limit: throttling would cost grains
+            requests: {cpu: 250m, memory: 384Mi}
+            limits: {memory: 384Mi}
+          securityContext: *restricted
+          volumeMounts:
+            - {name: tmpfs, mountPath: /domain, subPath: nmos-mxl-a, readOnly: true}
+            - {name: state, mountPath: /var/lib/nmos-mxl}
+      volumes:
+        - name: tmpfs
+          persistentVolumeClaim: {claimName: host-a}
+        - name: state          # outlives the container; use a claim if it must outlive the pod
+          emptyDir: {}
