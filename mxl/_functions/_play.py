@@ -139,7 +139,8 @@ class _Pictures:
             *(graph.add("transpose", "cclock") for _ in range(turns)),
             graph.add(
                 "scale",
-                f"{fitted[0]}:{max(1, fitted[1])}:in_color_matrix={untagged_hd}:out_color_matrix={matrix}:out_range=tv",
+                f"{fitted[0]}:{max(1, fitted[1])}:in_color_matrix={untagged_hd}:out_color_matrix={matrix}:out_range=tv"
+                ":flags=bicubic+accurate_rnd+full_chroma_int",  # without these, a change of matrix darkens the picture
             ),
             graph.add("format", _codec.PLANAR),
             graph.add("pad", f"{width}:{height}:-1:-1"),

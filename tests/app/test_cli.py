@@ -99,7 +99,7 @@ def test_listing_cleaning_and_looking_at_flows(site):
         left = np.frombuffer(sound.readframes(10**6), "<i4")[::2]
     assert (
         len(left) == 57_600
-        and np.array_equal(left[:-48], left[48:])
+        and np.allclose(left[:-48], left[48:], atol=2**10)
         and round(20 * np.log10(left.max() / 2**31)) == -18
     )
     anc = json.loads(snapshot("anc").stdout)

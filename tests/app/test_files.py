@@ -89,7 +89,7 @@ def test_a_clip_comes_through_a_relay_into_a_recording_in_order_and_in_step(site
     node.enable("v end", False)
 
     frames, sound = (decoded(site.folder / recording["path"], **{kind: 0}) for kind in ("video", "audio"))
-    numbers = [number_of(each.to_ndarray(format="rgb24")) for each in frames]
+    numbers = [number_of(each.to_ndarray(format="gray")) for each in frames]
     assert len(numbers) >= 100 and numbers == [(numbers[0] + n) % FRAMES for n in range(len(numbers))]
     samples = np.concatenate([each.to_ndarray()[0, :: 1 if each.format.is_planar else 2] for each in sound])
     loud = sound[0].time + np.flatnonzero(abs(samples) > 0.2) / 48000

@@ -57,7 +57,7 @@ def test_the_controller_lists_and_connects_its_mxl_resources_among_more_than_a_h
         found = json.loads(cli("ls", "--json", "--registry", registry.url).stdout)
         return found if (len(found["senders"]), len(found["receivers"])) == (120, 40) else None
 
-    found = wait_for(listed, 60)
+    found = wait_for(listed, 20)
     sender = next(each for each in found["senders"] if each["format"] == "video")
     receivers = [each["id"] for each in found["receivers"][:2]]
     done = cli("connect", sender["label"], *receivers, "--registry", registry.url)

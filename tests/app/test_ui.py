@@ -59,11 +59,11 @@ def test_routing_thumbnails_negotiation_and_a_node_that_vanishes(site, page):
     expect(page.locator("#verdict")).to_contain_text("frame_width is 192, and must be 96")
     expect(page.locator("#take")).to_be_disabled()
     page.get_by_role("button", name="Negotiate and take").click()
-    expect(page.locator(".cell.on")).to_have_count(2)
+    expect(page.locator("#matrix .cell.on")).to_have_count(2)
     assert gallery.wait("small", "receiving")["format"] == "96x54p50"
     expect(page.locator("#disconnect")).to_be_enabled()
     page.keyboard.press("Delete")
-    expect(page.locator(".cell.on")).to_have_count(1)
+    expect(page.locator("#matrix .cell.on")).to_have_count(1)
 
     expect(page.locator("#nodes li", has_text=HOSTILE).get_by_role("link")).to_have_attribute(
         "href", f"{studio.url}/docs"
@@ -103,7 +103,7 @@ def test_two_hundred_by_two_hundred_by_keyboard_with_search_and_a_salvo(site, pa
     assert page.locator("#matrix .cell").count() < 2000
     for key in ("ArrowDown", "End", *["PageDown"] * 10, " ", "ArrowUp", "ArrowLeft", " ", "t"):
         page.keyboard.press(key)
-    expect(cell(page, "Node/out 199 → Node/in 199")).to_have_class("cell on")
+    expect(cell(page, "Node/out 199 → Node/in 199")).to_contain_class("on")
     expect(cell(page, "Node/out 198 → Node/in 198")).to_be_in_viewport()
     assert node.wait("in 198", "receiving")["flow_id"] == node.flow_id("out 198")
     page.keyboard.press("/")

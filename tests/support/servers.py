@@ -48,13 +48,16 @@ class Server:
         self._command, self._log, self._env, self._probe = command, log, os.environ | QUIET | (env or {}), probe
         self.start()
 
-    def start(self, wait=True):
+    def start(self):
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
                 self._command, stdout=log, stderr=log, env=self._env, stdin=subprocess.DEVNULL
             )
-        if wait:
-            wait_for(self._answers, 40, lambda: self.log)
+        try:
+            wait_for(self._answers, 40, lambda: self.log[-3000:])
+        except BaseException:
+            self.process.kill()
+            raise
 
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
