@@ -77,7 +77,8 @@ def test_a_label_stays_text(read, label):
 
 
 def test_options_keep_their_types_and_anchors_merge(read):
-    text = "senders:\n a: &a {video: 720p50, source: {type: python, call: 'm:f', options: {n: 1.5, on: [true]}}}\n b: {<<: *a, video: 1080p50}"
+    text = "senders:\n a: &a {video: 720p50, source: {type: python, call: 'm:f', "
+    text += "options: {n: 1.5, on: [true]}}}\n b: {<<: *a, video: 1080p50}"
     sender = read(text, NMOS_MXL_SENDERS__B__SOURCE__OPTIONS__N="7").senders["b"]
     assert (str(sender.format), sender.source.options) == ("1080p50", {"n": 7, "on": [True]})
 

@@ -187,7 +187,7 @@ def test_the_registrys_and_controllers_examples_succeed_too(site):
     site.node(**EVERYTHING)
     assert site.control("connect", "bars", "picture").returncode == 0
     controller = site.controller()
-    assert controller.http.get(f"/api/v1/receivers/picture/preview.jpg").is_success
+    assert controller.http.get("/api/v1/receivers/picture/preview.jpg").is_success
     for server in (registry, controller):
         failed = {key[1] for key, status in try_examples(server, skip=["delete"]).items() if status >= 300}
         assert failed <= {"/api/v1/receivers/{receiver_id}/preview.jpg"}  # the example before it disconnects

@@ -133,7 +133,8 @@ def test_a_client_that_reads_nothing_is_dropped_and_holds_nobody_up(site):
     registry = site.registry("--expiry", 600)
     node, href = family()["node"] | {"description": "x" * 200_000}, subscribe(registry, "/nodes")["ws_href"]
     with socket.create_connection(("127.0.0.1", registry.port)) as stuck:
-        headers = "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA=="
+        headers = "Upgrade: websocket\r\nConnection: Upgrade\r\n"
+        headers += "Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA=="
         stuck.sendall(f"GET /{href.split('/', 3)[3]} HTTP/1.1\r\nHost: x\r\n{headers}\r\n\r\n".encode())
         assert b"101" in stuck.recv(12)
         for version in range(100):

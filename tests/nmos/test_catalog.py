@@ -118,7 +118,8 @@ def studio():
         (
             "flow",
             {
-                "query.rql": "and(eq(grain_rate,null),rel(source_id,eq(count(channels),1)),lt(sample_rate.numerator,45000))"
+                "query.rql": "and(eq(grain_rate,null),rel(source_id,eq(count(channels),1)),"
+                "lt(sample_rate.numerator,45000))"
             },
             ["Cam (2)"],
         ),

@@ -91,7 +91,8 @@ class Rig:
     [
         (
             {0: ("pairs", 2)},
-            "block_size: input pairs is routed in blocks of 2, but output one channels 0 would take its channels 2 without 3",
+            "block_size: input pairs is routed in blocks of 2, "
+            "but output one channels 0 would take its channels 2 without 3",
         ),
         (
             {0: ("fixed", 1), 1: ("fixed", 0)},

@@ -100,7 +100,8 @@ class Node(Server):
         return self.status(name)["id"]
 
     def path(self, name):
-        return f"{CONNECTION}/single/{'senders' if name in self.config.get('senders', {}) else 'receivers'}/{self.id(name)}"
+        kind = "senders" if name in self.config.get("senders", {}) else "receivers"
+        return f"{CONNECTION}/single/{kind}/{self.id(name)}"
 
     def active(self, name):
         return self.get(f"{self.path(name)}/active")

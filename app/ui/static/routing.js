@@ -115,7 +115,7 @@ byId("preset").onclick = () => {
   drawRouting();
 };
 byId("search").oninput = byId("format").onchange = () => drawRouting();
-byId("search").onkeydown = (event) => ["Enter", "ArrowDown"].includes(event.key) && byId("matrix").focus();
+byId("search").addEventListener("keydown", (event) => ["Enter", "ArrowDown"].includes(event.key) && byId("matrix").focus());
 byId("matrix").addEventListener("scrollend", drawWall);
 byId("matrix").addEventListener("keydown", (event) => event.key === "Escape" && (presets.clear(), drawRouting()));
 new ResizeObserver(drawWall).observe(byId("routing"));
