@@ -25,15 +25,16 @@ x-node: &node
   <<: *service
   command: [node]
   depends_on:
-    domains: {condition: service_completed_successfully}
+    domains: {condition: service_healthy}
   healthcheck:
     <<: *health
     test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/readyz')"]
 
 services:
   # Builds the image, makes the domains, and hands them to the user that everything else runs as.
+  # It then idles, so that it is started again after a reboot has emptied the tmpfs.
   domains:
-    image: nmos-mxl
+    <<: *service
     pull_policy: build
     build:
       context: .
@@ -41,12 +42,20 @@ services:
         BASE: ${NMOS_MXL_BASE:-python:3.11-slim}
         PIP_NO_INDEX: ${PIP_NO_INDEX:-0}
     user: "0"
+    cap_add: [CHOWN]
+    network_mode: none
+    stop_signal: SIGKILL
     entrypoint: [sh, -ec]
     command:
       - |
         nmos-mxl domain init /domain_1 --label "Red Studio" --id 5d0c8f3a-7e21-4b6c-9a54-0f3e6b1d2c01
         nmos-mxl domain init /domain_2 --label "Blue Studio" --id 5d0c8f3a-7e21-4b6c-9a54-0f3e6b1d2c02
         chown 10001:10001 /domain_1 /domain_2
+        exec sleep infinity
+    healthcheck:
+      <<: *health
+      interval: 2s
+      test: [CMD-SHELL, "stat -c %u /domain_2 | grep -q 10001"]
     volumes:
       - ${MXL_ROOT:-/dev/shm/nmos-mxl-compose}/domain_1:/domain_1
       - ${MXL_ROOT:-/dev/shm/nmos-mxl-compose}/domain_2:/domain_2
@@ -56,7 +65,7 @@ services:
     command: [registry]
     environment: *environment
     depends_on:
-      domains: {condition: service_completed_successfully}
+      domains: {condition: service_healthy}
     ports: ["127.0.0.1:8235:8235"]
     healthcheck:
       <<: *health
@@ -67,7 +76,7 @@ services:
     command: [controller]
     environment: *environment
     depends_on:
-      domains: {condition: service_completed_successfully}
+      domains: {condition: service_healthy}
     ports: ["127.0.0.1:8000:8000"]
     healthcheck:
       <<: *health
