@@ -11,6 +11,7 @@ import websockets
 
 from .._errors import ApiError
 from .._store import KINDS, Json
+from .._tasks import until_one_ends
 from ..capabilities import Parameters, flow_parameters
 from ..discovery import Locator
 
@@ -55,8 +56,8 @@ class View:
             for url in self._locator.urls():
                 try:
                     await self._follow(url)
-                except* _FAULTS as group:
-                    self._lost(_describe(url, group.exceptions[0]))
+                except _FAULTS as error:
+                    self._lost(_describe(url, error))
             if not self._locator.urls():
                 self._lost(self._none_found())
             await self._locator.changed(_RETRY)
@@ -136,9 +137,7 @@ class View:
             await self._read(url)
             self.live, self.problem = True, ""
             log.info("following the registry at %s", url)
-            async with asyncio.TaskGroup() as group:
-                for kind, socket in zip(KINDS, sockets, strict=True):
-                    group.create_task(self._listen(kind, socket))
+            await until_one_ends(*map(self._listen, KINDS, sockets))
         finally:
             for socket in sockets:
                 socket.transport.abort()

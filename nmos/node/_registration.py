@@ -10,6 +10,7 @@ from time import monotonic
 import httpx
 
 from .._store import KINDS, Json, ResourceStore
+from .._tasks import until_one_ends
 from ..discovery import Locator
 
 log = logging.getLogger("nmos.registration")
@@ -129,8 +130,7 @@ class Registration:
                     await self._heartbeat(url)
                 else:
                     await self._register_node(url)
-                known = False
-                await self._keep_up(url)
+                await until_one_ends(self._beat(url), self._send_changes(url))  # so neither waits for the other
             except _Forgotten:
                 log.info("registry %s does not know this node; registering again", url)
                 known = False
@@ -151,17 +151,6 @@ class Registration:
             self._sent.clear()
             raise _Failed(_describe(response))
         self._set("registering", url, "")
-
-    async def _keep_up(self, url: str) -> None:
-        """Heartbeats run beside the registrations, never behind them."""
-        tasks = [asyncio.create_task(each) for each in (self._beat(url), self._send_changes(url))]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _beat(self, url: str) -> None:
         due = monotonic()

@@ -5,13 +5,14 @@ import contextlib
 import logging
 import re
 from time import monotonic
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import quote, unquote_plus
 
 from fastapi import APIRouter, Path, Request, Response, WebSocket, WebSocketDisconnect
 
 from .._errors import ApiError
 from .._store import KINDS, Json
+from .._tasks import until_one_ends
 from .._time import format_time
 from ..discovery import url_of
 from ..http import JsonResponse, documented, listing, read_json
@@ -167,13 +168,8 @@ async def _serve(client: Client, socket: WebSocket) -> None:
         while (await socket.receive())["type"] != "websocket.disconnect":
             pass
 
-    tasks: list[asyncio.Future[Any]] = [asyncio.create_task(each) for each in (send(), listen())]
-    try:
-        await asyncio.wait([*tasks, client.dropped], return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+    with contextlib.suppress(WebSocketDisconnect, RuntimeError):  # sending to a client that has just gone
+        await until_one_ends(send(), listen(), asyncio.shield(client.dropped))
     if client.dropped.done():
         log.info("closed a WebSocket of subscription %s: %s", client.subscription.id, client.dropped.result())
         with contextlib.suppress(TimeoutError, WebSocketDisconnect, RuntimeError):

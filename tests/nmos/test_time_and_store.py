@@ -4,6 +4,7 @@ import time
 import pytest
 
 from nmos import ResourceStore, Scheduler, format_time, parse_time, tai_now, tai_offset
+from nmos._tasks import until_one_ends
 
 
 @pytest.mark.parametrize(("utc", "offset"), [(0, 0), (1483228799, 36), (1483228800, 37), (1_800_000_000, 37)])
@@ -34,6 +35,18 @@ def test_versions_only_increase_and_only_with_a_change():
     store.touch("node", "n")
     assert [*versions, store.get("node", "n")["version"]] == ["0:100", "0:100", "0:101", "0:102"]
     assert heard == [("node", "n")] * 3
+
+
+def test_a_failed_loop_ends_its_fellows_and_leaves_the_caller_able_to_time_out():
+    async def fail():
+        raise KeyError
+
+    async def scenario():
+        with pytest.raises(KeyError):
+            await until_one_ends(asyncio.Event().wait(), fail())
+        return asyncio.current_task().cancelling(), len(asyncio.all_tasks())
+
+    assert asyncio.run(scenario()) == (0, 1)
 
 
 def test_the_scheduler_runs_what_is_due_in_order_and_survives_a_failure():
