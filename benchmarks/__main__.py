@@ -9,6 +9,8 @@ import platform
 import re
 from pathlib import Path
 
+import psutil
+
 from . import api, load, media
 from .common import HEADING
 
@@ -38,7 +40,11 @@ processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
 machine = processor[1] if processor else platform.machine()
 print(f"{machine}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}")
 print(HEADING)
+before = psutil.cpu_times()
 for name in arguments.suites or list(SUITES)[:-1]:
     suite = SUITES[name]
     for row in suite(arguments.seconds) if arguments.seconds and suite.__module__ == load.__name__ else suite():
         print(row, flush=True)
+after = psutil.cpu_times()
+stolen = 100 * (after.steal - before.steal) / (sum(after) - sum(before))
+print(f"\nThe hypervisor took {stolen:.1f}% of the processors' time during this run.")

@@ -104,8 +104,9 @@ def idle(seconds=10):
         yield limit(
             "A receiver that waits for its flow, of one core", 100 * (cpu_seconds(pid) - before) / seconds, "%", 1
         )
+        node.enable("in", False)
         memory = sum(map(megabytes, (psutil.Process(node.process.pid), *node.family())))
-        yield limit("Memory: a node, its fork server and that one worker", memory, "MB", 140)
+        yield limit("Memory: a node and its fork server, with no worker to share pages with", memory, "MB", 120)
 
 
 def soak(seconds=1200):

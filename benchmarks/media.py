@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-import itertools
 import multiprocessing
 import os
 import shutil
@@ -150,8 +149,8 @@ def frame():
         relay = Relay(Inputs(Plan({"in": feed}), backend, 100_000_000))
         ways = {"copy": lambda grain: np.copyto(grain.data, held.data), "bars": painter.paint, "relay": relay.fill}
         times = {name: [] for name in ways}
-        for name, target in itertools.islice(itertools.cycle(zip(ways, targets, strict=True)), 600):
-            time.sleep(0.02)
+        for name, target in [each for _ in range(4) for each in zip(ways, targets, strict=True) for _ in range(50)]:
+            time.sleep((mxl.time_of(mxl.index_at(mxl.now(), HD.rate) + 1, HD.rate) - mxl.now()) / 1e9)
             with source.open(index := mxl.index_at(mxl.now(), HD.rate)) as grain:
                 grain.data.fill(index % 251)
             held = reader.read(index)

@@ -19,10 +19,11 @@ def kernel_tai_offset() -> int:
 
 def index_at(time_ns: int, rate: Fraction) -> int:
     """The grain or sample index nearest to a time; halves round up."""
-    scale = SECOND * rate.denominator
-    return (time_ns * rate.numerator + scale // 2) // scale
+    numerator, denominator = rate.as_integer_ratio()
+    return (time_ns * numerator + SECOND // 2 * denominator) // (SECOND * denominator)
 
 
 def time_of(index: int, rate: Fraction) -> int:
     """The time of an index, to the nearest nanosecond."""
-    return (index * rate.denominator * SECOND + rate.numerator // 2) // rate.numerator
+    numerator, denominator = rate.as_integer_ratio()
+    return (index * denominator * SECOND + numerator // 2) // numerator

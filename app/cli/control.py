@@ -1,6 +1,7 @@
 """The controller's commands. Exit status: 0 if everything was done, 1 if anything was not, 2 for wrong usage."""
 
 import asyncio
+import os
 import re
 from collections.abc import Awaitable, Callable
 from dataclasses import asdict
@@ -154,7 +155,9 @@ def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"
     from .. import config
     from ..network import make_discovery, make_locator
 
-    settings = config.load(config.ClientConfig, None, {"registry.urls": registry})
+    # A client is bound to nothing, so it looks for a registry on every interface unless it is told one.
+    everywhere = {"NMOS_MXL_HTTP__HOST": "0.0.0.0"}
+    settings = config.load(config.ClientConfig, None, {"registry.urls": registry}, everywhere | os.environ)
 
     async def main() -> None:
         discovery = make_discovery(settings)

@@ -5,15 +5,16 @@ import json
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.console import Group
-from rich.live import Live
 
 import mxl
 
 from .output import AsJson, console, megabytes, print_json, say, table
+
+if TYPE_CHECKING:
+    from rich.console import Group
 
 domain_app = typer.Typer(help="Make, list and clean MXL domains.", no_args_is_help=True)
 flow_app = typer.Typer(help="Look at one MXL flow.", no_args_is_help=True)
@@ -49,6 +50,8 @@ def ls(
     path: Folder, as_json: AsJson = False, watch: Annotated[bool, typer.Option("--watch", help="Keep listing.")] = False
 ) -> None:
     """List the flows, with their format, liveness, lag and memory."""
+    from rich.live import Live
+
     domains = _domains(path)
     in_place = watch and not as_json and sys.stdout.isatty()
     with (
@@ -169,7 +172,9 @@ def _describe(flow: mxl.FlowInfo) -> dict[str, Any]:
     }
 
 
-def _tables(domains: list[dict[str, Any]]) -> Group:
+def _tables(domains: list[dict[str, Any]]) -> "Group":
+    from rich.console import Group
+
     def row(flow: dict[str, Any]) -> list[object]:
         state = "damaged" if flow["error"] else "live" if flow["live"] else "dead"
         return [

@@ -7,6 +7,7 @@ from .._backend import ReadPort, WritePort
 from .._clock import SECOND, now
 from .._definition import FlowDefinition
 from .._domain import Domain
+from .._layout import GRAIN_INVALID
 from .._liveness import remove_if_dead
 from .._ring import Ring
 from .._sync import fence, futex_wait, futex_wake
@@ -34,7 +35,7 @@ class _Reading:
         counter = ring.header.counter  # read before the test, so a commit in between ends the wait
         fence()
         head, slot = ring.header.head, ring.slots[index % ring.length].header
-        if head < index or (head == index and slot.valid_slices < slices and not slot.flags):
+        if head < index or (head == index and slot.valid_slices < slices and not slot.flags & GRAIN_INVALID):
             futex_wait(ring.counter_address, counter, timeout)
 
     def wait_samples(self, end: int, timeout: float) -> None:

@@ -1,7 +1,7 @@
 """75% colour bars over a ramp, with a label, the timecode and a moving block.
 
-A slot of the ring keeps its picture, so the still part is drawn once in each, and after that only
-the clock and the block are. That is a few percent of the frame.
+A slot of the ring keeps its picture, so the still part is drawn once in each. After that only the block
+and the digits that differ from the slot's last are drawn, which is about a hundredth of the frame.
 """
 
 import unicodedata
@@ -21,19 +21,29 @@ _WEIGHTS = {"BT601": (0.299, 0.114), "BT2020": (0.2627, 0.0593), "BT2100": (0.26
 _BT709 = (0.2126, 0.0722)
 _GROUP, _GROUP_BYTES = 6, 16  # v210 packs six pixels together, so everything is placed on that grid
 _SWEEP_SECONDS = 2
+_CLOCK_LENGTH = len("00:00:00:00")
 
 
 @dataclass(frozen=True)
 class _Patch:
     top: int
-    left: int  # in groups
     rows: Bytes
 
-    def paste(self, lines: Bytes, field: slice) -> None:
+    def paste(self, lines: Bytes, field: slice, left: int = 0) -> None:
+        """`left` counts groups."""
         start, step = field.start or 0, field.step or 1
         skip = (start - self.top) % step
-        rows, top, left = self.rows[skip::step], (self.top + skip) // step, self.left * _GROUP_BYTES
+        rows, top, left = self.rows[skip::step], (self.top + skip) // step, left * _GROUP_BYTES
         lines[top : top + len(rows), left : left + rows.shape[1]] = rows
+
+
+@dataclass
+class _Drawn:
+    """What a slot holds."""
+
+    field: slice
+    clock: str = " " * _CLOCK_LENGTH
+    block_left: int = 0
 
 
 def bars(stream: Stream[Grain], label: str) -> None:
@@ -50,16 +60,19 @@ class Painter:
         self._groups = width // _GROUP
         ramp_top, track_top = height * 2 // 3, height * 19 // 20
         text_top = height * 29 // 40
-        black = _grey(np.zeros((1, width), np.uint8))
+        black, white = (_grey(np.full((1, width), level)) for level in (0, 255))
         self._still = [
             _band(0, ramp_top, _colour_line(format)),
             _band(ramp_top, text_top, _grey(np.linspace(0, 255, width)[None])),
             _band(text_top, height, black),
         ]
-        self._track_top, self._black = track_top, black
-        self._block = _grey(np.full((1, max(1, self._groups // 24) * _GROUP), 255))
-        self._drawn: dict[int, slice] = {}
-        self._glyphs: dict[str, Bytes] = {}
+        block_groups = min(max(1, self._groups // 24), self._groups)
+        self._block, self._gap = (
+            _band(track_top, height, each[:, : block_groups * _GROUP_BYTES]) for each in (white, black)
+        )
+        self._travel, self._period = self._groups - block_groups, round(_SWEEP_SECONDS * format.index_rate)
+        self._drawn: dict[int, _Drawn] = {}
+        self._glyphs: dict[str, _Patch] = {}
         size = min((track_top - text_top) * 3 // 5, width // 10)
         if size >= 8:
             self._write_label(label, text_top, (track_top - text_top) - size)
@@ -68,34 +81,34 @@ class Painter:
     def paint(self, grain: Grain) -> None:
         format, lines = self._format, grain.lines()
         field = format.lines_of(grain.index)
-        if self._drawn.get(id(grain.data)) != field:
-            self._drawn[id(grain.data)] = field
+        drawn = self._drawn.get(id(grain.data))
+        if drawn is None or drawn.field != field:
+            drawn = self._drawn[id(grain.data)] = _Drawn(field)
             for patch in self._still:
                 patch.paste(lines, field)
         if self._glyphs:
-            text = str(Timecode.of_frame(grain.index // 2 if format.interlaced else grain.index, format.rate))
-            rows = np.concatenate([self._glyphs[each] for each in text], axis=1)
-            _Patch(self._clock_top, (self._groups - rows.shape[1] // _GROUP_BYTES) // 2, rows).paste(lines, field)
-        if self._groups > 1:
-            period = round(_SWEEP_SECONDS * format.index_rate)
-            left = grain.index % period * (self._groups - self._block.size // _GROUP_BYTES) // period * _GROUP_BYTES
-            line = self._black.copy()
-            line[:, left : left + self._block.size] = self._block
-            _band(self._track_top, format.height, line).paste(lines, field)
+            clock = str(Timecode.of_frame(grain.index // 2 if format.interlaced else grain.index, format.rate))
+            for left, old, new in zip(self._cells, drawn.clock, clock, strict=False):
+                if new != old:
+                    self._glyphs[new].paste(lines, field, left)
+            drawn.clock = clock
+        self._gap.paste(lines, field, drawn.block_left)
+        drawn.block_left = grain.index % self._period * self._travel // self._period
+        self._block.paste(lines, field, drawn.block_left)
 
     def _write_label(self, label: str, top: int, height: int) -> None:
         plain = "".join(each for each in unicodedata.normalize("NFKD", label[:100]) if not unicodedata.combining(each))
         text = " ".join(plain.split())  # the built-in font has no accents, and there is room for one line
-        self._still.append(_Patch(top, 0, _text(text, self._groups * _GROUP, height, height * 3 // 4)))
+        self._still.append(_Patch(top, _text(text, self._groups * _GROUP, height, height * 3 // 4)))
 
     def _make_clock(self, top: int, size: int) -> None:
-        cell = max(1, round(size * 0.6 / _GROUP)) * _GROUP
-        self._clock_top = top
-        self._glyphs = {each: _text(each, cell, size, size * 9 // 10) for each in "0123456789:;"}
+        cell = max(1, min(round(size * 0.6 / _GROUP), self._groups // _CLOCK_LENGTH))
+        self._cells = [(self._groups - _CLOCK_LENGTH * cell) // 2 + place * cell for place in range(_CLOCK_LENGTH)]
+        self._glyphs = {each: _Patch(top, _text(each, cell * _GROUP, size, size * 9 // 10)) for each in "0123456789:;"}
 
 
 def _band(top: int, bottom: int, line: Bytes) -> _Patch:
-    return _Patch(top, 0, np.broadcast_to(line, (bottom - top, line.shape[1])))
+    return _Patch(top, np.broadcast_to(line, (bottom - top, line.shape[1])))
 
 
 def _colour_line(format: VideoFormat) -> Bytes:

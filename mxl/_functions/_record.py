@@ -64,7 +64,7 @@ def record(stream: Receiver, path: str, codec: str, sound: AudioFormat | None = 
 
 def _sound_format(stream: Receiver, declared: AudioFormat | None) -> AudioFormat | None:
     stream.inputs.poll(now())
-    tap = stream.inputs.tap_now(next(iter(stream.inputs.current.inputs), ""))
+    tap = stream.inputs.tap_at(now())
     connected = tap.follower.reader.format if tap and tap.follower.reader else None
     return connected if isinstance(connected, AudioFormat) else declared
 
@@ -72,7 +72,7 @@ def _sound_format(stream: Receiver, declared: AudioFormat | None) -> AudioFormat
 def _add_sound(stream: Receiver, file: "_File", format: AudioFormat, until: int) -> None:
     """The picture's own time is the clock, so sound from the same machine lines up even if ours disagrees."""
     stream.inputs.poll(until)
-    tap = stream.inputs.tap_now(next(iter(stream.inputs.current.inputs), ""))
+    tap = stream.inputs.tap_at(now())
     channels, end = np.arange(format.channels), index_at(until, format.rate)
     while (count := min(end - file.next_sample, 4 * format.batch)) > 0:
         block = Block(file.next_sample, format, np.zeros((format.channels, count), np.float32))

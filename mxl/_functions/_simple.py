@@ -1,5 +1,6 @@
 """The built-in functions that take a few lines each."""
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -36,8 +37,9 @@ def forward(stream: Iterable[object]) -> None:
 
 def monitor(stream: Receiver) -> None:
     """The stream counts, and meters audio. This adds a look inside some of the grains."""
+    phase = os.getpid()  # so that the monitors of a host do not all look at once
     for item in stream:
-        if isinstance(item, Grain) and (item.index % _MEASURE_EVERY == 0 or not stream.measurements):
+        if isinstance(item, Grain) and ((item.index + phase) % _MEASURE_EVERY == 0 or not stream.measurements):
             stream.measurements = _picture(item) if isinstance(item.format, VideoFormat) else _ancillary(item)
 
 

@@ -1,11 +1,13 @@
 """Staying on a flow id while its writer comes, goes and comes back as something else."""
 
+import os
 from time import monotonic
 
 from .._backend import Backend
 from .._clock import now, time_of
 from .._definition import FlowDefinition
 from .._errors import FlowIncompatible, FlowNotFound, MxlError
+from .._layout import flow_folder
 from .._open import open_reader
 from .._reader import GrainReader, SampleReader
 from ._jobs import Accept, FlowAddress
@@ -24,6 +26,7 @@ class Follower:
         self.moved = False  # whether the head has been seen to move since the flow was opened
         self._accept, self._backend = accept, backend
         self._changed_at = self._next_look = 0.0
+        self._folder = str(flow_folder(address.domain.path, address.flow_id)) if address else ""
         self._open()
 
     def observe(self) -> bool:
@@ -35,7 +38,7 @@ class Follower:
             return True
         if time >= self._next_look:
             self._next_look = time + _LOOK_INTERVAL
-            if self.reader is None or self.reader.is_stale():
+            if self.reader.is_stale() if self.reader else self._may_be_there():
                 self._open()
         return False
 
@@ -62,6 +65,10 @@ class Follower:
         reader, self.reader = self.reader, None
         if reader is not None:
             reader.close()
+
+    def _may_be_there(self) -> bool:
+        """One system call, since this is all that an idle receiver does."""
+        return not isinstance(self.error, FlowNotFound) or os.access(self._folder, os.F_OK)
 
     def _open(self) -> None:
         self.close()

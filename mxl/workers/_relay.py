@@ -12,10 +12,15 @@ from ._tap import Inputs
 class Relay:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
+        self._judged: Format | None = None  # formats are compared once for each flow, not for each grain
+        self._same = self._usable = False
 
     def fill(self, grain: Grain) -> None:
         if (source := self._source(grain)) is not None:
-            _copy(source, grain)
+            if self._same:
+                grain.data[:] = source.data
+            else:
+                _convert(source, grain)
             if source.intact:
                 return
         if isinstance(grain.format, VideoFormat):
@@ -26,10 +31,12 @@ class Relay:
     def _source(self, grain: Grain) -> Grain | None:
         inputs, rate = self._inputs, grain.format.index_rate
         inputs.poll(now())
-        tap = next(inputs.spans(next(iter(inputs.current.inputs), ""), grain.index, 1, rate))[2]
+        tap = inputs.tap_at(grain.index, rate)
         if tap is None or tap.follower.reader is None:
             return None
-        if not _convertible(found := tap.follower.reader.format, grain.format):
+        if (found := tap.follower.reader.format) is not self._judged:
+            self._judged, self._same, self._usable = found, found == grain.format, _convertible(found, grain.format)
+        if not self._usable:
             tap.complaint = f"it is {found} and this sender is {grain.format}; a relay changes neither rate nor scan"
             return None
         return tap.grain(grain.index, time_of(grain.index, rate))
@@ -41,10 +48,7 @@ def _convertible(source: Format, target: GrainFormat) -> bool:
     return source == target
 
 
-def _copy(source: Grain, target: Grain) -> None:
-    if source.format == target.format:
-        np.copyto(target.data, source.data)
-        return
+def _convert(source: Grain, target: Grain) -> None:
     have, want = source.video, target.video
     if (have.width, have.height) == (want.width, want.height):
         target.lines()[:] = source.lines()

@@ -14,6 +14,7 @@ from ._follower import Follower
 from ._jobs import Cue, Feed, FlowAddress, InputStatus, Plan
 
 _T = TypeVar("_T")
+_NANOSECONDS = Fraction(SECOND)
 _OTHER_CLOCK = SECOND  # further off than this, and beyond the ring, is not mere lateness
 _CONFIRMED_AFTER = 500 * MILLISECOND
 
@@ -152,12 +153,13 @@ class Inputs:
         """Which flow an input has for each part of a run of indices."""
         return spans([cue for cue in self._cues.get(name, ()) if not _would_fail(cue)], index, count, rate)
 
-    def tap_now(self, name: str) -> Tap | None:
-        return next(self.spans(name, now(), 1, Fraction(SECOND)))[2]
+    def tap_at(self, index: int, rate: Fraction = _NANOSECONDS) -> Tap | None:
+        """The flow that the plan's only input has at an index, or with no rate, at a time."""
+        return _latest(next(iter(self._cues.values()), ()), index, rate)
 
     def status(self) -> dict[str, InputStatus]:
-        unconnected = InputStatus("waiting", "not connected")
-        return {name: tap.status() if (tap := self.tap_now(name)) else unconnected for name in self._cues}
+        taps = {name: _latest(cues, now(), _NANOSECONDS) for name, cues in self._cues.items()}
+        return {name: tap.status() if tap else InputStatus("waiting", "not connected") for name, tap in taps.items()}
 
     def _adopt(self, plan: Plan) -> None:
         feeds = {name: feed for name, feed in plan.inputs.items() if isinstance(feed, Feed)}
@@ -187,6 +189,13 @@ def spans(cues: Sequence[Cue[_T]], index: int, count: int, rate: Fraction) -> It
             index = at
         value = cue.value
     yield index, end - index, value
+
+
+def _latest(cues: Sequence[Cue[Tap | None]], index: int, rate: Fraction) -> Tap | None:
+    for cue in reversed(cues):
+        if index_at(cue.at, rate) <= index and not _would_fail(cue):
+            return cue.value
+    return None
 
 
 def _would_fail(cue: Cue[Tap | None]) -> bool:

@@ -39,7 +39,7 @@ class _Plan:
 
     sender: Json
     receivers: list[Json]
-    enabled: bool
+    active: Json
     domain_id: str | None = None
     listing: set[str] = field(default_factory=set)  # the receivers that have that domain
     constraints: list[Json] | None = None
@@ -149,7 +149,7 @@ class Controller:
         reasons = "; ".join(f"{name(sender)} does not fit {name(each)}: {why}" for each, (why, _) in found)
         if found and not (negotiate and all(negotiable for _, (_, negotiable) in found)):
             raise ApiError(409, reasons)
-        plan = _Plan(sender, receivers, (await self._senders.active(sender))["master_enable"])
+        plan = _Plan(sender, receivers, await self._senders.active(sender))
         if not found:
             outcome.notes += await self._senders.assurance(sender, receivers)
             return plan
@@ -163,9 +163,12 @@ class Controller:
         return plan
 
     async def _check_domains(self, plan: _Plan, replicated: bool) -> None:
-        sender, leg = plan.sender, (await self._senders.active(plan.sender))["transport_params"][0]
+        sender, leg = plan.sender, plan.active["transport_params"][0]
         theirs = await asyncio.gather(*(self.domains("receiver", each) for each in plan.receivers))
-        choices = [leg["mxl_domain_id"], *([] if plan.enabled else await self.domains("sender", sender) or [])]
+        choices = [
+            leg["mxl_domain_id"],
+            *([] if plan.active["master_enable"] else await self.domains("sender", sender) or []),
+        ]
         plan.domain_id = max(
             filter(None, choices), key=lambda id: sum(id in (each or ()) for each in theirs), default=None
         )
@@ -192,8 +195,9 @@ class Controller:
             outcome.notes.append(
                 f"{name} was {'restarted in' if restarted else 'set to'} a format that all its receivers take"
             )
-        if not plan.enabled:
-            await self._senders.switch(sender, True, plan.domain_id)
+        if not plan.active["master_enable"]:
+            moved = plan.domain_id != plan.active["transport_params"][0]["mxl_domain_id"]
+            await self._senders.switch(sender, True, plan.domain_id if moved else None)
             outcome.notes.append(f"{name} was enabled")
         leg = (await self._senders.active(sender))["transport_params"][0]
         if leg["mxl_flow_id"] is None:

@@ -8,14 +8,16 @@ import logging
 import random
 import socket
 from collections.abc import Coroutine, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zeroconf
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
 from ._addresses import WILDCARDS, is_loopback, local_address
 from ._locator import Advert, Locator, parse_records, ranked, wait_for_event
-from ._unicast import Unicast
+
+if TYPE_CHECKING:
+    from ._unicast import Unicast
 
 log = logging.getLogger("nmos.discovery")
 
@@ -126,6 +128,8 @@ class _Browser:
         self._asking = False  # the first unicast answer is awaited, since it takes precedence
         self._changed = asyncio.Event()
         if owner._dns is not None:
+            from ._unicast import Unicast  # megabytes that a node with configured URLs never needs
+
             try:
                 unicast = Unicast(*owner._dns, loopback_only=is_loopback(owner._host))
             except LookupError as error:
@@ -154,7 +158,7 @@ class _Browser:
     def _tally(self, adverts: list[Advert]) -> str:
         return f"{len(adverts)} found, {len(self._usable(adverts))} usable"
 
-    async def _ask(self, unicast: Unicast) -> None:
+    async def _ask(self, unicast: "Unicast") -> None:
         while True:
             try:
                 self._unicast = await unicast.browse(self._service)

@@ -1,5 +1,6 @@
 """JSON in and out."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,7 +23,10 @@ class JsonResponse(Response):
 
     def __init__(self, content: object, status_code: int = 200, headers: Mapping[str, str] | None = None) -> None:
         self.status_code, self.background = status_code, None
-        self.body = content if isinstance(content, bytes) else orjson.dumps(content)
+        try:
+            self.body = content if isinstance(content, bytes) else orjson.dumps(content)
+        except orjson.JSONEncodeError:  # a damaged flow can give a count past 64 bits, or text that is not Unicode
+            self.body = json.dumps(content).encode()
         self.raw_headers = [_CONTENT_TYPE, (b"content-length", b"%d" % len(self.body))]
         if headers:
             self.raw_headers += [(name.lower().encode(), value.encode()) for name, value in headers.items()]

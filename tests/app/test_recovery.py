@@ -1,5 +1,6 @@
 """Media through the faults that writers, workers and nodes have."""
 
+import itertools
 import os
 import shutil
 import signal
@@ -68,6 +69,24 @@ def test_a_damaged_flow_is_reported_and_its_replacement_is_read(site):
     assert "data.3" in node.wait("in", "failed")["detail"]
     with Feeder(site.domain, SMALL, flow_id=dead.stem):
         node.wait("in", "receiving")
+
+
+def test_a_wild_head_or_broken_text_in_a_flow_does_not_break_status(site):
+    node, dead = (
+        site.node(receivers={"in": {"video": {"format": SMALL_NAME, "colorspace": "BT709"}}}),
+        leave_dead(site.domain),
+    )
+    node.connect("in", dead.stem)
+    with (dead / "data").open("r+b", buffering=0) as data:
+        heads = itertools.cycle([5, 2**64 - 2])
+        wait_for(
+            lambda: (
+                os.pwrite(data.fileno(), next(heads).to_bytes(8, "little"), 200) and node.status("in")["lost"] > 2**65
+            )
+        )
+    node.enable("in", False)
+    (dead / "flow_def.json").write_text((dead / "flow_def.json").read_text().replace("BT709", "\\ud800"))
+    assert "colorspace is" in node.enable("in", expect=400)["error"]
 
 
 @pytest.mark.parametrize("name", ["out", "in"])

@@ -15,6 +15,7 @@ from nmos.discovery._discovery import instance_name
 from nmos.discovery._locator import Advert, ranked
 from tests.nmos.test_registration import until
 from tests.support import wait_for
+from tests.support.servers import cli
 
 MDNS = {"NMOS_MXL_DISCOVERY__MDNS": "true"}
 USABLE = {"api_ver": "v1.2,v1.3", "api_proto": "http", "api_auth": "false"}
@@ -116,6 +117,7 @@ def test_a_node_advertises_itself_until_a_registry_appears_by_mdns(site):
         registry = site.registry("--priority", 0, env=MDNS)
         wait_for(lambda: registry.get("/x-nmos/query/v1.3/receivers"))
         wait_for(lambda: not records())
+    assert node.id("in") in cli("ls", env=MDNS | {"NMOS_MXL_HTTP__HOST": "127.0.0.1"}).stdout
 
 
 def test_mdns_that_cannot_start_is_reported_and_not_fatal(monkeypatch):
