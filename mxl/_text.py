@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import re
 import stat
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Accents stand alone or in pairs. A longer run is another script, and a UTF-8 sequence means a mixed file.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 _warned: set[Path] = set()
 
 
@@ -34,10 +37,12 @@ def read_text(path: Path, limit: int) -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise ValueError(f"the file is not valid {encoding} at byte {error.start}; save it as UTF-8") from None
-        text = raw.decode("cp1252", errors="replace")
+        line = raw.count(b"\n", 0, error.start) + 1
+        if _NOT_WESTERN.search(raw):
+            raise ValueError(f"line {line} is not UTF-8, and its encoding cannot be told; save it as UTF-8") from None
+        text = raw.decode("cp1252")
         if path not in _warned:
             _warned.add(path)
-            line = raw.count(b"\n", 0, error.start) + 1
             log.warning("%s: line %d is not UTF-8, so the file was read as Windows-1252; save it as UTF-8", path, line)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -59,7 +64,9 @@ def read_json_object(path: Path) -> dict[str, Any]:
     try:
         value = json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: not valid JSON ({error.msg})") from None
+        raise ValueError(
+            f"line {error.lineno}: not valid JSON ({error.msg}); JSON has no comments or trailing commas"
+        ) from None
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
     if not isinstance(value, dict):

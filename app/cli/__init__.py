@@ -1,5 +1,6 @@
 """The `nmos-mxl` command. Each command imports what it needs when it runs, so that all of them start quickly."""
 
+import io
 import sys
 
 import typer
@@ -34,6 +35,8 @@ def _options(version: bool = typer.Option(False, "--version", callback=_version,
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash a terminal that is only ASCII
     try:
         app(prog_name="nmos-mxl")
     except Exception as error:

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from .._backend import ReadPort, WritePort
 from .._definition import FlowDefinition
 from .._domain import Domain
+from .._embedded._create import create_flow
 from .._errors import FlowInUse
 from .._layout import FLOW_INFO_SIZE, GrainHeader, flow_folder
 from .._ring import Ring
@@ -64,7 +65,9 @@ class _Writing:
         self._writer = c.c_void_p()
         self._grain, self._payload, self._slices = GrainHeader(), c.c_void_p(), SampleSlices()
         created, config = c.c_bool(), c.create_string_buffer(FLOW_INFO_SIZE)
-        with ExitStack() as stack:
+        with ExitStack() as stack, ExitStack() as our_locks:
+            if made_here := _options_are_marked(domain):
+                our_locks.enter_context(create_flow(domain, definition)[0])
             self._instance = library.instance(domain.path)
             stack.callback(api.mxlDestroyInstance, self._instance)
             status = api.mxlCreateFlowWriter(
@@ -72,7 +75,7 @@ class _Writing:
             )
             check(status, f"create flow {definition.id} in {domain.path}")
             stack.callback(api.mxlReleaseFlowWriter, self._instance, self._writer)
-            if not created:
+            if not (created or made_here):
                 raise FlowInUse(f"flow {definition.id} was just created in {domain.path} by another writer")
             self.ring = Ring(flow_folder(domain.path, definition.id), writable=True)
             self._handles = stack.pop_all()
@@ -95,3 +98,13 @@ class _Writing:
         if not (self.ring.is_stale() and self.ring.folder.exists()):
             self._handles.close()
         self._writer = c.c_void_p()
+
+
+def _options_are_marked(domain: Domain) -> bool:
+    """The library silently ignores an `options.json` with a byte-order mark or in UTF-16. The flow is then
+    made here, with the history that the file asks for, and the library takes it over."""
+    try:
+        raw = (domain.path / "options.json").read_bytes()
+    except OSError:
+        return False
+    return b"\0" in raw or not raw.lstrip().startswith(b"{")

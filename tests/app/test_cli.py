@@ -51,6 +51,11 @@ def test_a_wrong_configuration_exits_78_with_no_traceback(domain, tmp_path, comm
     assert failed.returncode == 78 and words in failed.stderr and "Traceback" not in failed.stderr
 
 
+def test_a_label_does_not_crash_an_ascii_terminal(domain):
+    env = {"PYTHONIOENCODING": "ascii", "NMOS_MXL_NODE__LABEL": "Régie", "NMOS_MXL_MXL__DOMAINS": str(domain.path)}
+    assert "Node R\\xe9gie" in cli("check", env=env).stdout
+
+
 def test_a_port_in_use_is_explained():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         failed = cli("registry", "--port", taken.getsockname()[1])

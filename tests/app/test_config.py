@@ -47,10 +47,11 @@ def test_the_examples_are_valid(file):
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         CLEAN.replace("\n", "\r"),
         unicodedata.normalize("NFD", CLEAN),
+        CLEAN.replace(": ", ":\xa0"),
         CLEAN.replace("true", "yes").replace("\n", "  \n") + "state_dir:\nhttp:\n",
         "---\n" + CLEAN.replace("channel_map", "Channel_Map").replace("{channels: 8}", "8"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_file_as_people_save_it_reads_like_a_clean_one(read, saved):
     assert read(saved).model_dump() == read(CLEAN).model_dump()
@@ -126,6 +127,8 @@ MAPPED = "senders:\n  a: {audio: 2, source: {type: channel_map, %s}}\n"
             "receivers: {a: {audio: 3}}\nchannel_mapping: {inputs: {a: {block_size: 2}}}",
             "must divide the input's 3 channels",
         ),
+        ("\nnode: {label: Студия}".encode("cp1251"), "line 2 is not UTF-8, and its encoding cannot be told"),
+        ("node: {label: Régie}\n# ".encode() + b"\xe9", "line 2 is not UTF-8"),
         ("- a list", "expected sections"),
         ("a: " + "[" * 40 + "]" * 40, "nested deeper than the limit"),
         ("a: " + "[" * 100_000, "nest"),
@@ -136,7 +139,7 @@ MAPPED = "senders:\n  a: {audio: 2, source: {type: channel_map, %s}}\n"
         ),
         ("#" * 2_000_000, "larger than the limit"),
     ],
-    ids=lambda value: value[:30],
+    ids=lambda value: str(value[:30]),
 )
 def test_a_mistake_is_named_with_its_place_and_remedy(read, text, words):
     with pytest.raises(ConfigError) as error:

@@ -225,6 +225,16 @@ def test_the_writer_learns_that_it_is_read(pair):
     assert wait_for(lambda: last_read_time() > before)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_history_is_that_of_options_json_however_it_was_saved(pair, encoding):
+    (pair.domain.path / "options.json").write_text('{"urn:x-mxl:option:history_duration/v1.0": 500000000}', encoding)
+    pair.domain = mxl.Domain.open(pair.domain.path)
+    writer, reader = pair.open(SMALL)
+    assert reader.ring_length == 25 and pair.domain.is_live(writer.definition.id)
+    pair.close()
+    assert pair.domain.flow_ids() == []
+
+
 def test_descriptors_stay_flat(pair):
     writer = pair.writer(SMALL)
     before = len(os.listdir("/proc/self/fd"))
