@@ -41,9 +41,9 @@ def cpu_seconds(pid):
     return sum(psutil.Process(pid).cpu_times()[:2])
 
 
-def megabytes(process):
-    """Proportional set size, apart from the rings."""
-    return sum(each.pss for each in process.memory_maps() if ".mxl-flow" not in each.path) / 1e6
+def megabytes(process, measure="pss"):
+    """Apart from the rings. Growth is measured in anonymous memory, since PSS moves with what else is running."""
+    return sum(getattr(each, measure) for each in process.memory_maps() if ".mxl-flow" not in each.path) / 1e6
 
 
 def sixteen(seconds=60):
@@ -131,7 +131,7 @@ def soak(seconds=1200):
             for path in ("/metrics", "/api/v1/receivers/end/preview.jpg"):
                 node.http.get(path)
             time.sleep(2)
-            sizes.append(sum(map(megabytes, processes)))
+            sizes.append(sum(megabytes(each, "anonymous") for each in processes))
 
         percent_lost(node, seconds, work)
         tenth = len(sizes) // 10

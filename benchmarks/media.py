@@ -15,9 +15,9 @@ import numpy as np
 import mxl
 from mxl._functions._bars import Painter
 from mxl._sync import futex_wait, futex_wake
-from mxl.workers import Cue, Feed, FlowAddress, Plan
-from mxl.workers._relay import Relay
-from mxl.workers._tap import Inputs
+from mxl._workers import Cue, Feed, FlowAddress, Plan
+from mxl._workers._relay import Relay
+from mxl._workers._tap import Inputs
 from tests.support.media import SMALL, definition
 from tests.support.servers import NOW
 

@@ -24,7 +24,6 @@ from ._open import load_backend, open_reader, open_writer
 from ._reader import GrainReader, SampleReader
 from ._snapshot import snapshot
 from ._stream import Stream
-from ._text import read_text
 from ._writer import GrainWriter, SampleWriter
 
 __all__ = [
@@ -64,7 +63,6 @@ __all__ = [
     "open_reader",
     "open_writer",
     "parse_rate",
-    "read_text",
     "snapshot",
     "time_of",
 ]

@@ -3,7 +3,6 @@
 import contextlib
 import os
 from time import monotonic
-from typing import Self
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ._errors import MediaLost, NotReady
 from ._formats import AudioFormat, GrainFormat
 from ._layout import GRAIN_INVALID
 from ._media import Block, Grain
-from ._ring import Ring
+from ._ring import OpenFlow, Ring
 from ._sync import fence
 
 # Not every writer wakes its readers on every commit, so no single wait is long.
@@ -20,30 +19,13 @@ _LONGEST_WAIT = 0.05
 _TOUCH_INTERVAL = 0.25
 
 
-class _Reader:
+class _Reader(OpenFlow):
     def __init__(self, ring: Ring, port: ReadPort) -> None:
-        self._ring = ring
+        super().__init__(ring)
         self._port = port
-        self.definition = ring.definition
-        self.ring_length = ring.length
-
-    @property
-    def head(self) -> int:
-        """The newest grain, or the sample after the newest. 0 until something is written."""
-        return int(self._ring.header.head)
-
-    def is_stale(self) -> bool:
-        """Whether the flow was deleted or recreated. If so nothing more will come: open it again."""
-        return self._ring.is_stale()
 
     def close(self) -> None:
         self._port.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
 
 class GrainReader(_Reader):

@@ -5,8 +5,10 @@ import mmap
 import os
 import stat
 import uuid
+from abc import ABC, abstractmethod
 from fractions import Fraction
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import numpy.typing as npt
@@ -117,6 +119,33 @@ class Ring:
             return np.frombuffer(mmap.mmap(fd, size, access=access), np.uint8)
         finally:
             os.close(fd)
+
+
+class OpenFlow(ABC):
+    """What readers and writers have in common."""
+
+    def __init__(self, ring: Ring) -> None:
+        self._ring = ring
+        self.definition = ring.definition
+        self.ring_length = ring.length
+
+    @property
+    def head(self) -> int:
+        """The newest grain, or the sample after the newest. 0 until something is written."""
+        return int(self._ring.header.head)
+
+    def is_stale(self) -> bool:
+        """Whether the flow has been deleted or recreated. If so, this end is of no more use: open it again."""
+        return self._ring.is_stale()
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
 def _identity(found: os.stat_result) -> tuple[int, int]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self
 
 import numpy as np
 
@@ -11,24 +10,15 @@ from ._errors import MxlError
 from ._formats import AudioFormat, GrainFormat
 from ._layout import GRAIN_INVALID
 from ._media import Block, Grain
+from ._ring import OpenFlow
 from ._sync import fence
 
 
-class _Writer:
+class _Writer(OpenFlow):
     def __init__(self, port: WritePort) -> None:
+        super().__init__(port.ring)
         self._port = port
-        self._ring = port.ring
         self._closed = False
-        self.definition = port.ring.definition
-        self.ring_length = port.ring.length
-
-    @property
-    def head(self) -> int:
-        return int(self._ring.header.head)
-
-    def is_stale(self) -> bool:
-        """Whether somebody has deleted the flow from under this writer."""
-        return self._ring.is_stale()
 
     def close(self) -> None:
         """Stop writing and delete the flow."""
@@ -41,12 +31,6 @@ class _Writer:
             raise MxlError(f"the writer of flow {self.definition.id} is closed")
         if not 0 <= index < 2**63:
             raise ValueError(f"{index} is not an index")
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
 
 class GrainWriter(_Writer):

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-import mxl
+from mxl._text import read_text
 
 from . import _yaml
 from ._node import NodeConfig
@@ -53,7 +53,7 @@ def load(
 def _read(file: Path) -> tuple[dict[str, Any], dict[Key, str]]:
     try:
         # Text pasted from a web page or a document brings no-break spaces, which nobody can see.
-        data, lines = _yaml.parse(mxl.read_text(file, MAX_FILE_BYTES).replace("\xa0", " "))
+        data, lines = _yaml.parse(read_text(file, MAX_FILE_BYTES).replace("\xa0", " "))
     except OSError as error:
         raise ConfigError(f"{file}: {error.strerror}; give the path of a readable YAML file") from None
     except _yaml.YamlError as error:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import mxl
-from mxl.workers import Feed, FlowAddress, Job, Plan, Status, Worker
+from mxl._workers import Feed, FlowAddress, Job, Plan, Status, Worker
 from nmos import ApiError
 from nmos.connection import AUTO, Settings
 

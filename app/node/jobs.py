@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mxl.workers import Call, Command
+from mxl._workers import Call, Command
 
 from .. import config
 from ..config import NodeConfig, ReceiverConfig, SenderConfig

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import mxl
-from mxl.workers import Pool
+from mxl._workers import Pool
 from nmos import ApiError, Json, ResourceStore, Scheduler
 from nmos.channelmapping import ChannelMap
 from nmos.compatibility import Compatibility

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import mxl
-from mxl.workers import Cue, Feed, FlowAddress, Job, Plan, Status
+from mxl._workers import Cue, Feed, FlowAddress, Job, Plan, Status
 from nmos import ApiError
 from nmos.connection import AUTO, Settings
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import mxl
-from mxl.workers import Cue, Feed, Job, Output, Plan, Route, Status, Tone
+from mxl._workers import Cue, Feed, Job, Output, Plan, Route, Status, Tone
 from nmos import ApiError, Json
 from nmos.capabilities import ConstraintSet, explain, parse_sets
 from nmos.connection import AUTO, Settings

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Path, Response
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 import mxl
-from mxl.workers import FlowAddress, Pool
+from mxl._workers import FlowAddress, Pool
 from nmos import ApiError, Json
 from nmos.http import JsonResponse, listing
 from nmos.node import Registration

@@ -14,10 +14,12 @@ from av.container import InputContainer
 from av.filter import Graph
 from av.stream import Disposition
 
+from .._clock import index_at, now
 from .._errors import MxlError
 from .._formats import AudioFormat, VideoFormat
 from .._media import Block, Grain
 from .._ring import Bytes, Samples
+from .._workers._sending import Sender
 from ..essence import _codec
 
 _ROUNDING = Fraction(3, 2000)  # some containers round their timestamps to the millisecond
@@ -26,20 +28,19 @@ _PREROLL = Fraction(1, 2)  # audio decoders need some history before their outpu
 _MATRICES = {"BT601": "bt601", "BT2020": "bt2020", "BT2100": "bt2020"}
 
 
-def play(stream: Iterable[Grain | Block], path: str) -> None:
+def play(stream: Sender, path: str) -> None:
     try:
-        clip = _Clip(path)
-        items = iter(stream)
-        if (first := next(items, None)) is None:
-            return
-        if isinstance(first, Block):
-            sound = _Sound(clip, first.format)
-            for block in cast(Iterator[Block], itertools.chain([first], items)):
-                sound.fill(block)
-        else:
-            pictures = _Pictures(clip, first.video)
-            for grain in cast(Iterator[Grain], itertools.chain([first], items)):
-                pictures.fill(grain)
+        clip, format = _Clip(path), stream.format
+        if isinstance(format, AudioFormat):
+            sound = _Sound(clip, format)
+            for block in stream:
+                sound.fill(cast(Block, block))
+        elif isinstance(format, VideoFormat):
+            pictures = _Pictures(clip, format)
+            for _ in range(2):  # to find the place, and to catch up with it, before any grain is due
+                pictures.at(index_at(now(), format.index_rate))
+            for grain in cast(Iterable[Grain], stream):
+                grain.lines()[:] = pictures.at(grain.index)
     except av.FFmpegError as error:
         raise MxlError(f"cannot play {path}: {error.strerror}") from error
 
@@ -90,8 +91,8 @@ class _Pictures:
         self._seek(self._position)
         self._still = self._next is None
 
-    def fill(self, grain: Grain) -> None:
-        position = (grain.index / self._format.index_rate + _ROUNDING) % self._clip.length
+    def at(self, index: int) -> Bytes:
+        position = (index / self._format.index_rate + _ROUNDING) % self._clip.length
         if not self._still and not 0 <= position - self._position < _SEEK_BEYOND:
             self._seek(position)
         self._position = position
@@ -99,7 +100,7 @@ class _Pictures:
             self._frame, self._next, self._lines = self._next, next(self._frames, None), None
         if self._lines is None:
             self._lines = self._convert(self._frame)
-        grain.lines()[:] = self._lines[self._format.lines_of(grain.index)]
+        return self._lines[self._format.lines_of(index)]
 
     def _seek(self, position: Fraction) -> None:
         container = self._clip.seek(position)

@@ -17,9 +17,9 @@ from .._errors import MxlError, translated
 from .._formats import AudioFormat, Format, VideoFormat
 from .._media import Block, Grain
 from .._ring import Bytes, Samples
+from .._workers._receiving import Receiver
+from .._workers._router import copy_channels
 from ..essence import _codec
-from ..workers._receiving import Receiver
-from ..workers._router import copy_channels
 
 log = logging.getLogger("mxl.record")
 

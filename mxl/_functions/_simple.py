@@ -9,9 +9,9 @@ import numpy as np
 from .._formats import VideoFormat
 from .._media import Block, Grain
 from .._stream import Stream
+from .._workers._receiving import Receiver
 from ..essence import Timecode
 from ..essence._sine import sine
-from ..workers._receiving import Receiver
 
 _MEASURE_EVERY = 10  # grains
 

@@ -35,7 +35,7 @@ class _Reading:
         self._grain, self._payload, self._slices = GrainHeader(), c.c_void_p(), SampleSlices()
         with ExitStack() as stack:
             instance = library.instance(ring.folder.parent)
-            stack.callback(api.mxlDestroyInstance, instance)
+            stack.callback(library.discard, instance)
             status = api.mxlCreateFlowReader(instance, ring.folder.stem.encode(), b"", c.byref(self._reader))
             check(status, f"read {ring.folder}")
             stack.callback(api.mxlReleaseFlowReader, instance, self._reader)
@@ -69,7 +69,7 @@ class _Writing:
             if made_here := _options_are_marked(domain):
                 our_locks.enter_context(create_flow(domain, definition)[0])
             self._instance = library.instance(domain.path)
-            stack.callback(api.mxlDestroyInstance, self._instance)
+            stack.callback(library.discard, self._instance)
             status = api.mxlCreateFlowWriter(
                 self._instance, definition.to_json().encode(), b"", c.byref(self._writer), config, c.byref(created)
             )

@@ -2,6 +2,7 @@
 
 import ctypes as c
 import os
+import threading
 from pathlib import Path
 
 from .._errors import (
@@ -72,6 +73,10 @@ class Library:
         if not (handle := self.api.mxlCreateInstance(os.fsencode(domain), b"")):
             raise MxlError(f"libmxl cannot open {domain}; each open flow takes one of fs.inotify.max_user_instances")
         return int(handle)
+
+    def discard(self, instance: int) -> None:
+        """In the background: SDK v1.0 takes 250 ms over it, which is longer than a ring lasts."""
+        threading.Thread(target=self.api.mxlDestroyInstance, args=(instance,)).start()
 
     def check_flow_info(self, reader: c.c_void_p) -> None:
         info = (c.c_uint32 * FLOW_INFO_SIZE)()  # four times the size, in case the library's is larger

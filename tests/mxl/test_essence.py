@@ -110,6 +110,17 @@ def test_a_key_is_three_samples_to_a_word():
     assert np.array_equal(essence.to_key(essence.from_key(key), 4), key)
 
 
+def test_a_grain_gives_and_takes_planes_and_a_key(domain):
+    planes = Planes(*(np.full((4, width), level, np.uint16) for width, level in ((50, 100), (25, 200), (25, 300))))
+    with (
+        mxl.open_writer(domain, definition(mxl.VideoFormat(50, 4, NTSC, alpha=True))) as writer,
+        writer.open(1) as grain,
+    ):
+        grain.set_key(planes.y * 2)
+        grain.set_planes(planes)
+        assert all(map(np.array_equal, (*grain.planes(), grain.key()), (*planes, planes.y * 2)))
+
+
 def test_a_tone_keeps_its_phase_at_todays_indices():
     index = 86_400_000_000_123
     joined = np.concatenate([sine([997.5], 0, index + at, 480, Fraction(48000))[0] for at in (0, 480)])

@@ -241,7 +241,7 @@ def test_descriptors_stay_flat(pair):
     for _ in range(20):
         with mxl.open_reader(pair.domain, writer.definition.id, backend=pair._reading):
             pass
-    assert len(os.listdir("/proc/self/fd")) <= before
+    assert wait_for(lambda: len(os.listdir("/proc/self/fd")) <= before)
 
 
 def test_a_missing_flow_and_an_id_that_is_a_path(domain):

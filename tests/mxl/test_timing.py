@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mxl
-from mxl.workers import Cue
-from mxl.workers._receiving import Cursor
-from mxl.workers._sending import Pacer
-from mxl.workers._tap import Alignment, spans
+from mxl._workers import Cue
+from mxl._workers._receiving import Cursor
+from mxl._workers._sending import Pacer
+from mxl._workers._tap import Alignment, spans
 from tests.mxl.test_flows import B, write, write_ramp
 from tests.support.media import SMALL, STEREO, definition, ramp
 

@@ -77,6 +77,7 @@ class Sender(Task):
     def _begin(self, start: Start) -> None:
         output = self.job.output
         assert output is not None
+        self.format = output.definition.format
         self._function = self._load()
         self._writer = open_writer(output.domain, output.definition, backend=self._backend)
         self._written = threading.Condition()
@@ -92,7 +93,7 @@ class Sender(Task):
         super().replan(plan, written_by)
         if written_by:
             with self._written:
-                self._awaited = index_at(written_by, self._writer.format.index_rate)
+                self._awaited = index_at(written_by, self.format.index_rate)
                 self._written.wait_for(lambda: self._writer.head > self._awaited, _LONGEST_SETTLING)
                 self._awaited = 0
 
@@ -102,7 +103,7 @@ class Sender(Task):
         if (held := self.held_for()) > _SLOW_AFTER:
             state, detail = "failed", f"the function has written nothing for {held:.0f} s"
         head = self._writer.head
-        lag = now() - time_of(head, self._writer.format.index_rate) if head else None
+        lag = now() - time_of(head, self.format.index_rate) if head else None
         definition = self._writer.definition
         return Status(state, detail, self.count, self.lost, lag, definition, dict(self.measurements), inputs)
 
@@ -127,7 +128,7 @@ class Sender(Task):
                     yield grain
 
     def _ticks(self, step: int, history: int) -> Iterator[int]:
-        format = self._writer.format
+        format = self.format
         waiting = 0 if self.job.fill == "blank" else index_at(self.job.latency_ns * 3 // 2, format.index_rate)
         pacer = Pacer(format.index_rate, step, max(history, waiting), now(), blocks=isinstance(format, AudioFormat))
         checked = monotonic()
