@@ -1,8 +1,8 @@
 """The HTTP conventions that every NMOS API shares."""
 
 from ._app import Application
-from ._json import MAX_BODY, JsonResponse, read_json
+from ._json import JsonResponse, read_json
 from ._openapi import documented, listing
 from ._tls import Tls
 
-__all__ = ["MAX_BODY", "Application", "JsonResponse", "Tls", "documented", "listing", "read_json"]
+__all__ = ["Application", "JsonResponse", "Tls", "documented", "listing", "read_json"]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import mxl
 from nmos.capabilities import FORMAT, explain, parse_sets
 from nmos_mxl import formats
+from nmos_mxl.clocks import to_mxl_time
 from nmos_mxl.config import ConfigError, NodeConfig, RegistryConfig, channel_layout, load
 from nmos_mxl.node.resources import Identity
 from tests.support import ROOT
@@ -82,6 +83,12 @@ def test_options_keep_their_types_and_anchors_merge(read):
     text += "options: {n: 1.5, on: [true]}}}\n b: {<<: *a, video: 1080p50}"
     sender = read(text, NMOS_MXL_SENDERS__B__SOURCE__OPTIONS__N="7").senders["b"]
     assert (str(sender.format), sender.source.options) == ("1080p50", {"n": 7, "on": [True]})
+
+
+@pytest.mark.parametrize(("kernel_offset", "behind"), [(0, 37), (37, 0)])
+def test_an_nmos_time_is_the_same_instant_on_either_kind_of_host(monkeypatch, kernel_offset, behind):
+    monkeypatch.setattr("mxl.kernel_tai_offset", lambda: kernel_offset)
+    assert to_mxl_time(2 * 10**18 + 1) == 2 * 10**18 + 1 - behind * 10**9
 
 
 def test_ids_are_fixed_for_good():
