@@ -30,43 +30,38 @@ class Domains:
 
     @classmethod
     def prepare(cls, config: NodeConfig, origin: str, *, create: bool = True) -> "Domains":
-        """Scan, after making the domains that the configuration asks for. Raises `ConfigError` if it cannot work."""
-        planned = {}
-        for path in config.mxl.paths if config.mxl.creates else ():
-            if not mxl.find_domains([path])[0] and not os.path.exists(path / "domain_def.json"):
-                try:
-                    made = (
-                        mxl.Domain.create(path, id=_lasting_id(path))
-                        if create
-                        else mxl.Domain(path, _lasting_id(path), path.name)
-                    )
-                except mxl.MxlError as error:
-                    raise ConfigError(
-                        f"{origin}: mxl.domains: {error}; choose a folder that this user can write"
-                    ) from None
-                planned[made.id] = made
+        """Scan, after making the domains that the configuration asks for, or without `create`, imagining them.
+
+        Raises `ConfigError` if the node could not work with the result.
+        """
         domains = cls.scan(config)
-        if not create and planned:
-            problems = {
-                path: why
-                for path, why in domains.problems.items()
-                if path not in [each.path for each in planned.values()]
-            }
-            domains = cls(domains.by_id | planned, [*domains.writable, *planned], problems)
+        for path in [each for each in config.mxl.paths if config.mxl.creates and each in domains.problems]:
+            if os.path.exists(path / "domain_def.json"):
+                continue
+            try:
+                id = _lasting_id(path)
+                made = mxl.Domain.create(path, id=id) if create else mxl.Domain(path, id, path.name)
+            except mxl.MxlError as error:
+                raise ConfigError(f"{origin}: mxl.domains: {error}; choose a folder that this user can write") from None
+            domains.by_id[made.id] = made
+            domains.writable.append(made.id)
+            del domains.problems[path]
+        domains = cls.scan(config) if create else domains
+        domains._check(config, origin)
+        return domains
+
+    def _check(self, config: NodeConfig, origin: str) -> None:
         # A folder that is only empty may be filled later. Anything else named outright has to be right.
-        named = [
-            why for path, why in domains.problems.items() if path in config.mxl.paths and not _is_empty_holder(path)
-        ]
-        if faults := named or ([] if domains.by_id else list(domains.problems.values())):
+        named = [why for path, why in self.problems.items() if path in config.mxl.paths and not _is_empty_holder(path)]
+        if faults := named or ([] if self.by_id else list(self.problems.values())):
             raise ConfigError("\n".join(f"{origin}: mxl.domains: {each}" for each in faults))
         for name, sender in config.senders.items():
-            if sender.domain is not None and domains.named(sender.domain) is None:
-                known = ", ".join(f"{each.label!r} at {each.path}" for each in domains.by_id.values())
+            if sender.domain is not None and self.named(sender.domain) is None:
+                known = ", ".join(f"{each.label!r} at {each.path}" for each in self.by_id.values())
                 raise ConfigError(
                     f"{origin}: senders.{name}.domain: no domain has the id, label or path {sender.domain!r}; "
                     f"there are: {known}"
                 )
-        return domains
 
     def warn(self, before: "Domains | None" = None) -> None:
         for path, problem in self.problems.items():

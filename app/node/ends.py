@@ -82,11 +82,8 @@ class End(ABC):
         """Be as `active` says, after a restart, a reload or a change of domains. This never fails: what cannot
         be done now is reported and tried again, and media that is running is left running."""
         if not active.enabled:
-            return (
-                active
-                if active.domain_id in self.media.domains.by_id
-                else self.resolve_disabled(replace(active, domain_id=active.domain_id or staged.domain_id))
-            )
+            lost = staged.domain_id == AUTO and active.domain_id not in self.media.domains.by_id
+            return self.resolve_disabled(replace(active, domain_id=AUTO)) if lost else active
         wanted = active
         if staged.domain_id in (AUTO, None) and self._should_resolve_again(active):
             wanted = replace(active, domain_id=AUTO)

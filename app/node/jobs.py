@@ -7,7 +7,7 @@ from mxl._workers import Call, Command
 from .. import config
 from ..config import NodeConfig, ReceiverConfig, SenderConfig
 
-_RECORDING_LATENCY = 40_000_000
+_RECORDING_LATENCY = 100_000_000  # how long a picture waits for its sound
 
 
 def source(name: str, sender: SenderConfig, depth: int) -> dict[str, Any]:

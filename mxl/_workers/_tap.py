@@ -158,7 +158,8 @@ class Inputs:
         return _latest(next(iter(self._cues.values()), ()), index, rate)
 
     def status(self) -> dict[str, InputStatus]:
-        taps = {name: _latest(cues, now(), _NANOSECONDS) for name, cues in self._cues.items()}
+        names = [name for name, each in self.plan.inputs.items() if isinstance(each, Feed)]
+        taps = {name: _latest(self._cues.get(name, ()), now(), _NANOSECONDS) for name in names}
         return {name: tap.status() if tap else InputStatus("waiting", "not connected") for name, tap in taps.items()}
 
     def _adopt(self, plan: Plan) -> None:

@@ -19,7 +19,7 @@ log = logging.getLogger("nmos.channelmapping")
 
 MAX_PENDING = 256
 # Every change is timed at least this far ahead, so that the audio engine hears of it before its sample is due.
-_LEAD = 20 * MILLISECOND
+_LEAD = 40 * MILLISECOND
 _HISTORY = 5 * SECOND  # the engine runs a little behind the clock, and may still need a map that was replaced
 
 

@@ -1,16 +1,20 @@
 """IS-11 on the node, and the controller through its command line."""
 
+import asyncio
 import json
 import shutil
 import signal
 
+import httpx
 import pytest
 
 import mxl
+from nmos.controller import Controller, View
+from nmos.discovery import FixedUrls
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME, next_grain
 from tests.support.resources import family, register
-from tests.support.servers import cli
+from tests.support.servers import cli, connection
 
 CAP = "urn:x-nmos:cap:format:"
 
@@ -121,6 +125,22 @@ def test_a_scheduled_connection_enables_the_sender_and_a_refused_item_fails_the_
     site.control("disconnect", "one", "--at", "+60")
     mixed = site.control("disconnect", "one", "sound", "--json")
     assert (mixed.returncode, [each["code"] for each in json.loads(mixed.stdout)["results"]]) == (1, [423, 200])
+
+
+def test_a_connection_names_the_domain_and_flow_and_no_transport_file(site, studio):
+    sending, patches = studio[0], []
+
+    async def note(request):
+        if request.method == "PATCH":
+            patches.append(json.loads(request.content))
+
+    async def connect():
+        async with httpx.AsyncClient(event_hooks={"request": [note]}, trust_env=False) as client:
+            await (view := View(FixedUrls(sending.config["registry"]["urls"]), client)).load()
+            return await Controller(view, client).connect([(view.find("sender", "bars"), view.find("receiver", "one"))])
+
+    assert asyncio.run(connect()).ok
+    assert patches == [connection(sending.flow_id("bars"), site.domain.id) | {"sender_id": sending.id("bars")}]
 
 
 def test_ls_and_map(site, studio):

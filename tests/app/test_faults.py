@@ -16,7 +16,7 @@ import pytest
 
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME
-from tests.support.servers import connection, running
+from tests.support.servers import connection, descriptors, running
 
 KILLS = int(os.environ.get("NMOS_MXL_TEST_FAULTS", "20"))
 KINDS = {"v": {"video": SMALL_NAME}, "a": {"audio": 2}, "d": {"data": 50}}
@@ -71,7 +71,7 @@ def test_every_acknowledged_route_carries_media_and_nothing_leaks(site):
         processes = [psutil.Process(each.process.pid) for each in (registry, *nodes)] + [
             each for node in nodes for each in node.family()
         ]
-        return sorted(each.num_fds() - len(each.net_connections("tcp")) for each in processes)
+        return sorted(map(descriptors, processes))
 
     for node, name in router.paths:
         node.connect(name, flows[name][0])

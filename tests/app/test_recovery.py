@@ -13,7 +13,7 @@ import mxl
 from tests.mxl.test_domain import leave_dead
 from tests.support import wait_for
 from tests.support.media import SMALL, SMALL_NAME, Feeder
-from tests.support.servers import connection, running
+from tests.support.servers import connection, descriptors, running
 
 COMPATIBILITY = "/x-nmos/streamcompatibility/v1.0"
 
@@ -146,6 +146,6 @@ def test_descriptors_stay_flat_over_a_thousand_connections(site, domain):
             for number in range(times):
                 assert node.http.patch(path, json=connection((first, second)[number % 2].flow_id)).is_success
             node.wait_for_more("in", 3)
-            return {each.pid: each.num_fds() for each in (psutil.Process(node.process.pid), *node.family())}
+            return {each.pid: descriptors(each) for each in (psutil.Process(node.process.pid), *node.family())}
 
         assert connect(10) == connect(1000)

@@ -150,6 +150,15 @@ def test_domains_that_come_and_go_show_in_the_constraints_and_a_saved_route_wait
     node.enable("out", False)
 
 
+def test_a_reload_does_not_activate_what_is_only_staged(site, ram):
+    paths = [str(site.domain.path), str(ram / "made")]
+    node = site.node(receivers={"in": {"data": "any"}}, mxl={"domains": paths, "create": True})
+    node.patch("in", {"master_enable": True, "transport_params": [{"mxl_domain_id": mxl.Domain.open(paths[1]).id}]})
+    before = node.active("in")
+    node.reload()
+    assert node.active("in") == before
+
+
 def test_sigterm_cleans_up_within_five_seconds_even_with_a_hung_function_and_a_frozen_registry(site):
     registry = site.registry()
     (site.folder / "stuck.py").write_text("import time\ndef f(stream):\n    time.sleep(600)")

@@ -41,6 +41,11 @@ def running(processes):
     return [each for each in processes if alive(each)]
 
 
+def descriptors(process):
+    """Apart from network connections, and files that are open only for a moment."""
+    return min(process.num_fds() - len(process.net_connections("tcp")) for _ in range(5))
+
+
 class Server:
     def __init__(self, command, log, *, port, env=None, verify=None, probe="/livez"):
         self.port, self.url = port, f"{'https' if verify else 'http'}://127.0.0.1:{port}"
