@@ -15,6 +15,8 @@ import pytest
 from tests.support import ROOT, wait_for
 from tests.support.servers import COMMAND, running
 
+pytestmark = pytest.mark.xdist_group("demo-ports")
+
 
 def run_demo(command, folder, ending, env=None):
     log = folder / "demo.log"

@@ -38,6 +38,7 @@ def test_everything_works_over_https_and_wss_and_only_with_a_certificate(site, s
     assert "CERTIFICATE_VERIFY_FAILED" in site.control("ls").stderr
 
 
+@pytest.mark.xdist_group("mDNS")
 def test_adverts_follow_the_protocol(site, secured):
     mdns = secured | {"env": secured["env"] | {"NMOS_MXL_DISCOVERY__MDNS": "true"}}
     registry = site.registry(**mdns)

@@ -97,6 +97,7 @@ def test_a_node_finds_the_best_registry_by_unicast_dns(site, dns_server):
     wait_for(lambda: worse.get("/x-nmos/query/v1.3/devices"))
 
 
+@pytest.mark.xdist_group("mDNS")
 def test_a_node_advertises_itself_until_a_registry_appears_by_mdns(site):
     node, present = site.node("Peer " * 30, receivers={"in": {"data": "any"}}, env=MDNS), {}
 

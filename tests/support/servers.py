@@ -1,6 +1,7 @@
 """The product's servers as real processes, on loopback. The benchmarks use these too."""
 
 import contextlib
+import itertools
 import json
 import os
 import signal
@@ -19,11 +20,16 @@ COMMAND = [sys.executable, "-P", "-m", "nmos_mxl"]
 NOW = {"mode": "activate_immediate"}
 CONNECTION = "/x-nmos/connection/v1.2"
 QUIET = {"NMOS_MXL_DISCOVERY__MDNS": "false", "NMOS_MXL_DISCOVERY__UNICAST": "false"}
+# Each test process has ports of its own, below those of outgoing connections, so none is taken while a server starts.
+_FIRST_PORT = 12_000 + os.getpid() % 200 * 100
+_PORTS = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 100))
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    while True:
+        port = next(_PORTS)
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def cli(*arguments, env=None, cwd=None):
