@@ -112,7 +112,7 @@ class Media:
 
         async def run() -> None:
             try:
-                with contextlib.suppress(ApiError):  # removed meanwhile, or not saved, which is logged
+                with contextlib.suppress(ApiError):  # not saved, which is logged
                     await self.connections.deactivate(end.id, still_needed)
             finally:
                 del self._deactivating[end]

@@ -80,10 +80,10 @@ class Connections:
     @contextlib.asynccontextmanager
     async def hold(self, id: str) -> AsyncIterator[Endpoint]:
         """Wait for an activation in progress, and keep the next one waiting, as IS-05 recommends."""
-        async with self._turns.get(id) or asyncio.Lock():
-            if id not in self._endpoints:
+        async with self._turn(id) as endpoint:
+            if endpoint is None:
                 raise ApiError(404, f"this node has no sender or receiver {id}")
-            yield self._endpoints[id]
+            yield endpoint
 
     def ids(self, kind: str) -> list[str]:
         return [id for id, endpoint in self._endpoints.items() if endpoint.kind == kind]
@@ -134,8 +134,8 @@ class Connections:
 
     async def deactivate(self, id: str, still_needed: Callable[[], bool]) -> None:
         """Disable an endpoint on the node's own account, unless an activation has put things right meanwhile."""
-        async with self.hold(id) as endpoint:
-            if endpoint.active.enabled and still_needed():
+        async with self._turn(id) as endpoint:
+            if endpoint is not None and endpoint.active.enabled and still_needed():
                 settings = replace(endpoint.active, enabled=False)
                 await self._activate(endpoint, settings, Activation(IMMEDIATE, None, self._scheduler.clock()))
                 if endpoint.pending is None:
@@ -144,6 +144,12 @@ class Connections:
                     with contextlib.suppress(ApiError):
                         await self._device.expect(id, endpoint.staged, endpoint.pending.at)
                 await self._saved(endpoint)
+
+    @contextlib.asynccontextmanager
+    async def _turn(self, id: str) -> AsyncIterator[Endpoint | None]:
+        """None if the endpoint is gone by the time its turn comes."""
+        async with self._turns.get(id) or asyncio.Lock():
+            yield self._endpoints.get(id)
 
     def _find(self, kind: str, id: str) -> Endpoint:
         if (endpoint := self._endpoints.get(id)) is None or endpoint.kind != kind:
@@ -166,8 +172,8 @@ class Connections:
 
     def _schedule(self, endpoint: Endpoint, activation: Activation) -> None:
         async def fire() -> None:
-            async with self.hold(endpoint.id):
-                if endpoint.pending is not activation:
+            async with self._turn(endpoint.id) as current:
+                if current is not endpoint or endpoint.pending is not activation:
                     return
                 try:
                     await self._activate(endpoint, endpoint.staged, activation)

@@ -146,3 +146,16 @@ def test_active_is_always_what_runs_a_lock_always_ends_and_what_is_saved_restore
             assert Rig(rig.saved).state() == rig.state()
 
     asyncio.run(scenario())
+
+
+def test_what_falls_due_while_its_endpoint_is_removed_ends_quietly(caplog):
+    async def scenario():
+        rig = Rig()
+        await rig.patch({"master_enable": True, "activation": after(1)})
+        rig.time += SECOND
+        due = rig.scheduler.run_due()
+        await rig.connections.remove(ID)
+        await asyncio.gather(*due, rig.connections.deactivate(ID, lambda: True))
+        assert (len(due), rig.running, caplog.records) == (1, Settings(), [])
+
+    asyncio.run(scenario())
