@@ -112,6 +112,17 @@ def disconnect(receivers: Receivers, registry: Registries = None, at: At = None,
     _run(registry, as_json, stop)
 
 
+@app.command()
+def cancel(receivers: Receivers, registry: Registries = None, as_json: AsJson = False) -> None:
+    """Call off the scheduled connection or disconnection of receivers."""
+
+    async def call_off(controller: "Controller") -> None:
+        found = [controller.view.find("receiver", each) for each in receivers]
+        await _report(controller, await controller.cancel(found), "stays as it is", as_json)
+
+    _run(registry, as_json, call_off)
+
+
 @app.command("map")
 def map_channels(
     device: Annotated[
@@ -245,6 +256,6 @@ def _show_map(found: "Json") -> None:
         for channel, entry in entries.items()
     ]
     console().print(table(found["label"], ["Output", "Label", "Input", "Label"], rows))
-    say("inputs: " + ", ".join(f"{id} ({len(each['channels'])} channels)" for id, each in found["inputs"].items()))
+    say("inputs: " + ", ".join(f"{id} ({len(each['channels'])} ch)" for id, each in found["inputs"].items()))
     if found["pending"]:
         say(f"scheduled activations: {', '.join(found['pending'])}")

@@ -46,6 +46,11 @@ class Disconnect(_When):
 
 
 @_closed
+class Cancel(TypedDict):
+    receivers: Annotated[list[str], _MOST]
+
+
+@_closed
 class Remap(_When):
     action: dict[str, dict[str, Any]]
 
@@ -97,6 +102,17 @@ def router(controller: Controller, health: Health, host_names: Collection[str]) 
         body = await read_own(request, Disconnect)
         receivers = [view.find("receiver", each) for each in body["receivers"]]
         return JsonResponse(asdict(await controller.disconnect(receivers, at=_time(body))))
+
+    @routes.post(
+        "/cancel",
+        summary="Call off what is scheduled on receivers",
+        openapi_extra=documented(Cancel, {"One": {"receivers": ["{receiver_id}"]}}),
+    )
+    async def cancel(request: Request) -> Response:
+        body = await read_own(request, Cancel)
+        return JsonResponse(
+            asdict(await controller.cancel([view.find("receiver", each) for each in body["receivers"]]))
+        )
 
     @routes.get("/devices/{device_id}/map", summary="A device's IS-08 inputs, outputs and routes")
     async def channel_map(device_id: str) -> Response:

@@ -21,6 +21,15 @@ class Active(TypedDict):
     transport_params: Annotated[list[Leg], _NOT_EMPTY]
 
 
+class _Activation(TypedDict):
+    mode: str | None
+
+
+class Staged(TypedDict):
+    sender_id: NotRequired[str | None]
+    activation: _Activation
+
+
 class _Allowed(TypedDict, total=False):
     enum: list[str | None]
 

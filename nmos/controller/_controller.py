@@ -89,6 +89,8 @@ class Controller:
             takers = [receiver for wanted, receiver in receivers.values() if wanted == id]
             plans.append(plan := await self._check_format(sender, takers, negotiate, favoured, outcome))
             await self._check_domains(plan, replicated)
+            if plan.constraints is not None:  # a sender is not interrupted for a receiver that will refuse
+                await asyncio.gather(*map(self._check_unlocked, takers))
         patches: dict[str, Json] = {}
         for plan in plans:
             patches |= await self._prepare(plan, outcome)
@@ -99,6 +101,24 @@ class Controller:
         outcome, unique = Outcome(), {each["id"]: each for each in receivers}
         patches = {id: {"master_enable": False, "sender_id": None} for id in unique}
         await self._send(list(unique.values()), patches, at, outcome)
+        return outcome
+
+    async def cancel(self, receivers: Sequence[Json]) -> Outcome:
+        """Call off what is scheduled on receivers, whoever scheduled it. What they are doing now goes on."""
+        outcome, awaited = Outcome(), set()
+        for id, each in {each["id"]: each for each in receivers}.items():
+            name = self.view.name(each)
+            try:
+                if staged := await self._scheduled(each):
+                    code, error = (await self._patch([each], {id: {"activation": {"mode": None}}}))[id]
+                    awaited.add(staged.get("sender_id") if error is None else None)
+                else:
+                    code, error = 409, "nothing is scheduled"
+            except ApiError as failure:
+                code, error = failure.status, failure.message.removeprefix(f"{name}: ")
+            outcome.results.append({"id": id, "name": name, "code": code, "error": error})
+        for sender in filter(None, (self.view.get("sender", id) for id in awaited)):
+            await self._release(sender, None, outcome)
         return outcome
 
     async def settle(self) -> None:
@@ -181,6 +201,17 @@ class Controller:
                     f"{self.view.name(sender)} writes to domain {plan.domain_id}, which {self.view.name(receiver)} "
                     f"cannot see (it has {', '.join(listed) or 'none'}); mount it there, or replicate the flow",
                 )
+
+    async def _check_unlocked(self, receiver: Json) -> None:
+        if await self._scheduled(receiver):
+            raise ApiError(423, f"{self.view.name(receiver)} has a scheduled activation; wait for it, or cancel it")
+
+    async def _scheduled(self, receiver: Json) -> Json | None:
+        """What a receiver has staged, if that is waiting for its time."""
+        staged = await self._nodes.get(
+            receiver, CONNECTION, f"single/receivers/{receiver['id']}/staged", answers.Staged
+        )
+        return staged if staged["activation"]["mode"] not in (None, NOW["mode"]) else None
 
     async def _has_replica(self, receiver: Json, leg: Json) -> bool:
         if not self._nodes.hrefs(receiver, STATUS_SERVICE):

@@ -127,6 +127,20 @@ def test_a_scheduled_connection_enables_the_sender_and_a_refused_item_fails_the_
     assert (mixed.returncode, [each["code"] for each in json.loads(mixed.stdout)["results"]]) == (1, [423, 200])
 
 
+def test_a_schedule_protects_the_sender_from_negotiation_until_it_is_cancelled(site, studio):
+    sending, receiving = studio
+    site.control("disconnect", "three", "--at", "+60")
+    before = sending.active("bars")
+    refused = site.control("connect", "bars", "three")
+    assert (refused.returncode, sending.active("bars")) == (1, before) and "scheduled activation" in refused.stderr
+    cancelled = site.control("cancel", "three", "one", "--json")
+    assert [each["error"] for each in json.loads(cancelled.stdout)["results"]] == [None, "nothing is scheduled"]
+    assert site.control("connect", "bars", "three", "--at", "+60").returncode == 0
+    assert sending.status("bars")["format"] == "720p50"
+    assert site.control("cancel", "three").returncode == 0
+    assert (sending.status("bars")["format"], receiving.status("three")["state"]) == ("1080p50", "disabled")
+
+
 def test_a_connection_names_the_domain_and_flow_and_no_transport_file(site, studio):
     sending, patches = studio[0], []
 

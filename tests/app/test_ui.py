@@ -62,7 +62,13 @@ def test_routing_thumbnails_negotiation_and_a_node_that_vanishes(site, page):
     expect(page.locator("#matrix .cell.on")).to_have_count(2)
     assert gallery.wait("small", "receiving")["format"] == "96x54p50"
     expect(page.locator("#disconnect")).to_be_enabled()
-    page.keyboard.press("Delete")
+    page.locator("#delay").fill("60")
+    page.locator("#disconnect").click()
+    expect(page.get_by_text("disconnects in 60 s")).to_be_visible()
+    page.keyboard.press("c")
+    expect(page.get_by_text("stays as it is")).to_be_visible()
+    page.locator("#delay").fill("0")
+    page.locator("#matrix").press("Delete")
     expect(page.locator("#matrix .cell.on")).to_have_count(1)
 
     expect(page.locator("#nodes li", has_text=HOSTILE).get_by_role("link")).to_have_attribute(

@@ -9,7 +9,7 @@ const MOST_ALERTS = 50;
 // Each key presses a button, and so does nothing when that button is disabled or out of sight.
 const ANYWHERE = { 1: "tab-routing", 2: "tab-channels" };
 const IN_GRID = {
-  matrix: { Enter: "take", " ": "preset", Delete: "disconnect", n: "negotiate", t: "salvo" },
+  matrix: { Enter: "take", " ": "preset", Delete: "disconnect", c: "cancel", n: "negotiate", t: "salvo" },
   map: { a: "apply", Escape: "revert" },
 };
 let tag = null, ourNodes = new Set();

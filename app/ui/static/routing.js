@@ -76,18 +76,18 @@ function drawCrosspoint() {
   byId("take").disabled = busy || !["fits", "on"].includes(kind);
   byId("preset").disabled = kind !== "fits";
   byId("disconnect").disabled = busy || !receiver?.active;
+  byId("cancel").disabled = busy || !receiver;
   Object.assign(byId("negotiate"), { hidden: kind !== "differs" || !sender.is11, disabled: busy });
   Object.assign(byId("replica"), { hidden: kind !== "apart", disabled: busy });
   Object.assign(byId("salvo"), { hidden: !presets.size, disabled: busy, textContent: `Take ${presets.size} preset${presets.size === 1 ? "" : "s"} (T)` });
   showCards(byId("pair"), [["sender", sender], ["receiver", receiver]].filter(([, end]) => end));
 }
 
-async function act(path, body, done) {
-  const delay = Number(byId("delay").value) || 0;
+async function act(path, body, done, delay = Number(byId("delay").value) || 0) {
   busy = true;
   drawCrosspoint();
   try {
-    const { results, notes } = await call(path, { ...body, delay });
+    const { results, notes } = await call(path, delay ? { ...body, delay } : body);
     const texts = results.map((each) => `${each.name}${each.error ? `: ${each.error}` : ` ${done}${delay ? ` in ${delay} s` : ""}`}`);
     say([...texts, ...notes].join(". "), results.some((each) => each.error) ? "bad" : "good");
     for (const each of results) if (!each.error) presets.delete(each.id);
@@ -108,6 +108,7 @@ byId("take").onclick = () => take({});
 byId("negotiate").onclick = () => take({ negotiate: true });
 byId("replica").onclick = () => take({ replicated: true });
 byId("disconnect").onclick = () => act("disconnect", { receivers: [grid.row.key] }, "disconnects");
+byId("cancel").onclick = () => act("cancel", { receivers: [grid.row.key] }, "stays as it is", 0);
 byId("salvo").onclick = () => act("connect", { routes: [...presets].map(([receiver, sender]) => ({ sender, receiver })) }, "switches");
 byId("preset").onclick = () => {
   if (presets.get(grid.row.key) === grid.column.key) presets.delete(grid.row.key);
