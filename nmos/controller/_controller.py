@@ -117,8 +117,7 @@ class Controller:
             except ApiError as failure:
                 code, error = failure.status, failure.message.removeprefix(f"{name}: ")
             outcome.results.append({"id": id, "name": name, "code": code, "error": error})
-        for sender in filter(None, (self.view.get("sender", id) for id in awaited)):
-            await self._release(sender, None, outcome)
+        await self._release_all(awaited, None, outcome)
         return outcome
 
     async def settle(self) -> None:
@@ -263,8 +262,7 @@ class Controller:
                 left |= {each["subscription"]["sender_id"], self._routed.pop(id, None)} - {patches[id]["sender_id"]}
                 if patches[id]["sender_id"]:
                     self._routed[id] = patches[id]["sender_id"]
-        for sender in filter(None, (self.view.get("sender", id) for id in left)):
-            await self._release(sender, at, outcome)
+        await self._release_all(left, at, outcome)
 
     async def _patch(self, receivers: list[Json], bodies: Mapping[str, Json]) -> dict[str, tuple[int, str | None]]:
         first, ids = receivers[0], [each["id"] for each in receivers]
@@ -298,6 +296,10 @@ class Controller:
                 if active["master_enable"] and active.get("sender_id") == sender["id"]:
                     fed.append(each)
         return fed
+
+    async def _release_all(self, ids: set[str | None], at: int | None, outcome: Outcome) -> None:
+        for sender in filter(None, (self.view.get("sender", id) for id in ids)):
+            await self._release(sender, at, outcome)
 
     async def _release(self, sender: Json, at: int | None, outcome: Outcome) -> None:
         """Clear the constraints that a controller like us set, once nobody needs them."""
