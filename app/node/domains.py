@@ -35,18 +35,25 @@ class Domains:
         Raises `ConfigError` if the node could not work with the result.
         """
         domains = cls.scan(config)
-        for path in [each for each in config.mxl.paths if config.mxl.creates and each in domains.problems]:
-            if os.path.exists(path / "domain_def.json"):
-                continue
-            try:
-                id = _lasting_id(path)
-                made = mxl.Domain.create(path, id=id) if create else mxl.Domain(path, id, path.name)
-            except mxl.MxlError as error:
-                raise ConfigError(f"{origin}: mxl.domains: {error}; choose a folder that this user can write") from None
-            domains.by_id[made.id] = made
-            domains.writable.append(made.id)
-            del domains.problems[path]
-        domains = cls.scan(config) if create else domains
+        missing = [
+            path
+            for path in domains.problems
+            if config.mxl.creates and path in config.mxl.paths and not os.path.exists(path / "domain_def.json")
+        ]
+        for path in missing:
+            id = _lasting_id(path)
+            if create:
+                try:
+                    mxl.Domain.create(path, id=id)
+                except mxl.MxlError as error:
+                    remedy = "choose a folder that this user can write"
+                    raise ConfigError(f"{origin}: mxl.domains: {error}; {remedy}") from None
+            else:
+                domains.by_id[id] = mxl.Domain(path, id, path.name)
+                domains.writable.append(id)
+                del domains.problems[path]
+        if create and missing:
+            domains = cls.scan(config)
         domains._check(config, origin)
         return domains
 

@@ -109,3 +109,9 @@ def test_listing_cleaning_and_looking_at_flows(site):
     )
     anc = json.loads(snapshot("anc").stdout)
     assert anc["packets"][0]["timecode"].endswith(f":{anc['index'] % 50:02}")
+
+
+def test_check_imagines_a_missing_domain_once_however_often_it_is_listed(ram):
+    path = ram / "new"
+    done = cli("check", env={"NMOS_MXL_MXL__DOMAINS": f"{path},{path}", "NMOS_MXL_MXL__CREATE": "true"})
+    assert (done.returncode, done.stdout.count(str(path)), path.exists()) == (0, 1, False), done.stderr
