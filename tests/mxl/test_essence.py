@@ -1,4 +1,5 @@
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -39,6 +40,59 @@ def test_anc_bytes_worked_out_from_rfc_8331():
     assert essence.decode_anc(expected + bytes(100)) == [packet]
     with pytest.raises(ValueError, match="checksum"):
         essence.decode_anc(expected[:-1] + b"\x60")
+
+
+def anc_payload(words):
+    """One packet for no particular place, from its 10-bit words in hexadecimal."""
+    bits = "".join(f"{int(word, 16):010b}" for word in words.split())
+    bits += "0" * (-len(bits) % 32)
+    body = bytes.fromhex("7fffff00") + int(bits, 2).to_bytes(len(bits) // 8)
+    return bytes([0, len(body), 1, 0, 0, 0]) + body
+
+
+# Bit 8 makes the ones of bits 0 to 8 even, and bit 9 is its inverse. So a word is 1xx if its byte has an odd number
+# of ones, and else 2xx. The checksum is the sum of bits 0 to 8 of the others, in nine bits, under the same bit 9.
+@pytest.mark.parametrize(
+    ("did", "sdid", "data", "words"),
+    [
+        (0x60, 0x60, "", "260 260 200 2c0"),
+        (0x41, 0x05, "ff", "241 205 101 2ff 246"),  # 41 + 05 + 101 + ff = 246, so 046
+        (0x80, 0x07, "00 fe 55", "180 107 203 200 1fe 255 2dd"),  # 180 + 107 + 03 + 00 + 1fe + 55 = 4dd, so 0dd
+        (0x43, 0x02, "01 02 04 08", "143 102 104 101 102 104 108 158"),  # seven odd words: 758, so 158
+        (0x45, 0x01, "10 20 40 80 7f", "145 101 205 110 120 140 180 17f 2ba"),  # 8ba, so 0ba
+    ],
+)
+def test_anc_parity_and_checksums_worked_out_by_hand(did, sdid, data, words):
+    packet = AncPacket(did, sdid, bytes.fromhex(data))
+    assert essence.encode_anc([packet]) == anc_payload(words)
+    assert essence.decode_anc(anc_payload(words)) == [packet]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [  # 241 205 101 2ff 246 with one word spoilt, and the checksum made right for it
+        "141 205 101 2ff 146",
+        "241 105 101 2ff 146",
+        "241 205 201 2ff 146",
+        "041 205 101 2ff 246",
+        "241 005 101 2ff 246",
+        "241 205 301 2ff 246",
+    ],
+)
+def test_wrong_parity_in_a_did_an_sdid_or_a_count_is_refused(words):
+    with pytest.raises(ValueError, match="packet 0 has wrong parity"):
+        essence.decode_anc(anc_payload(words))
+
+
+@pytest.mark.parametrize("words", ["241 205 101 2ff 046", "241 205 101 2ff 146", "241 205 101 1ff 246"])
+def test_the_checksum_covers_bit_8_of_each_word_and_has_a_bit_9_of_its_own(words):
+    with pytest.raises(ValueError, match="wrong checksum"):
+        essence.decode_anc(anc_payload(words))
+
+
+def test_user_data_words_need_no_parity():
+    """RFC 8331 carries all ten bits of them, and some packets use bit 8 for data."""
+    assert essence.decode_anc(anc_payload("241 205 101 1ff 146")) == [AncPacket(0x41, 0x05, b"\xff")]
 
 
 @given(st.lists(PACKETS, max_size=8))
@@ -102,6 +156,43 @@ def test_rgb_is_bt709_video_range_and_comes_back():
     picture = essence.from_rgb(np.full((4, 48, 3), (191, 191, 0), np.uint8))
     assert np.allclose([each[0, 0] for each in essence.to_planes(picture, 48)], (674, 176, 543), atol=2)
     assert np.allclose(essence.to_rgb(picture, 48)[0, 0], (191, 191, 0), atol=1)
+
+
+# The weights of red and blue in luma, from each recommendation.
+WEIGHTS = {"BT601": (0.299, 0.114), "BT709": (0.2126, 0.0722), "BT2020": (0.2627, 0.0593), "BT2100": (0.2627, 0.0593)}
+COLOURS = np.array(list(product((0, 100, 255), repeat=3)), np.uint8)
+RGB = np.repeat(COLOURS[:, None], 48, axis=1)  # a line of each, so that halving the chroma loses nothing
+
+
+def reference_planes(colorspace):
+    kr, kb = WEIGHTS[colorspace]
+    r, g, b = np.moveaxis(RGB / 255, 2, 0)
+    y = kr * r + (1 - kr - kb) * g + kb * b
+    return 64 + 876 * y, 512 + 448 * (b - y)[:, ::2] / (1 - kb), 512 + 448 * (r - y)[:, ::2] / (1 - kr)
+
+
+def worst(found, expected):
+    return max(np.abs(one.astype(float) - other).max() for one, other in zip(found, expected, strict=True))
+
+
+def test_each_matrix_agrees_with_its_recommendation_whichever_was_used_before():
+    for colorspace in (*WEIGHTS, *reversed(WEIGHTS)):  # the converters are kept between calls
+        exact = reference_planes(colorspace)
+        assert worst(essence.to_planes(essence.from_rgb(RGB, colorspace), 48), exact) <= 2, colorspace
+        picture = essence.from_planes(Planes(*(each.round().astype(np.uint16) for each in exact)))
+        assert worst(essence.to_rgb(picture, 48, colorspace), RGB) <= 1, colorspace
+
+
+@pytest.mark.parametrize("colorspace", WEIGHTS)
+def test_a_grain_converts_rgb_with_the_matrix_of_its_flow(domain, colorspace):
+    flow, exact = definition(mxl.VideoFormat(48, len(RGB), NTSC, colorspace=colorspace)), reference_planes(colorspace)
+    with mxl.open_writer(domain, flow) as writer, mxl.open_reader(domain, flow.id) as reader:
+        with writer.open(1) as grain:
+            grain.set_rgb(RGB)
+        with writer.open(2) as grain:
+            grain.set_planes(Planes(*(each.round().astype(np.uint16) for each in exact)))
+        assert worst(reader.read(1).planes(), exact) <= 2
+        assert worst(reader.read(2).rgb(), RGB) <= 1
 
 
 def test_a_key_is_three_samples_to_a_word():

@@ -91,6 +91,72 @@ def test_following_the_cursors_gives_each_match_once_even_if_the_clock_steps_bac
     assert [each.id for each in found] == [nodes[number]["id"] for number in expected if number % 2 == 0]
 
 
+class Interrupted(Turns):
+    """Makes a query give way whenever it may, and calls `meanwhile` each time."""
+
+    def __init__(self, meanwhile=lambda: None):
+        self.meanwhile, self.waits = meanwhile, 0
+
+    def first_slice(self):
+        return 0
+
+    async def wait(self):
+        self.waits += 1
+        self.meanwhile()
+        return 0
+
+
+def crowd(count):
+    """Their cursors are consecutive, so a cursor that is out by one skips or repeats a node."""
+    catalog = Catalog()
+    return catalog, [add(catalog, {"node": family(f"n{n % 2}")["node"]})["node"] for n in range(count)]
+
+
+def sliced(catalog, turns, parameters):
+    return asyncio.run(read_page(catalog, Query(catalog, "node", "v1.3", parameters), parameters, turns))
+
+
+DIRECTIONS = pytest.mark.parametrize("start", [{}, {"paging.since": "0:0"}], ids=["downwards", "upwards"])
+ORDERS = pytest.mark.parametrize("order", ["create", "update"])
+
+
+@DIRECTIONS
+@ORDERS
+@pytest.mark.parametrize("label", [None, "n0", "n1"])
+def test_pages_that_span_several_chunks_give_each_match_once(start, order, label):
+    (catalog, nodes), found = crowd(700), []
+    query = {"paging.order": order, "paging.limit": "300"} | ({"label": label} if label else {})
+    cursor, turns = start, Interrupted()
+    while (one := sliced(catalog, turns, query | cursor)).entries:
+        found = found + one.entries[::-1] if start else one.entries[::-1] + found
+        cursor = {"paging.since": format_time(one.until)} if start else {"paging.until": format_time(one.since)}
+    assert [each.id for each in found] == [each["id"] for each in nodes if label in (None, each["label"])]
+    assert turns.waits > 3
+
+
+@DIRECTIONS
+@ORDERS
+@pytest.mark.parametrize("query", [{}, {"description": ""}], ids=["plain", "filtered"])
+def test_a_query_keeps_its_place_while_resources_come_go_and_change(start, order, query):
+    catalog, nodes = crowd(600)
+    changing, steady = nodes[::10], [each["id"] for number, each in enumerate(nodes) if number % 10]
+    random.Random(1).shuffle(changing)
+    latest = catalog.latest
+
+    def meanwhile():
+        for _ in range(min(5, len(changing) // 2)):
+            catalog.delete(catalog.find("node", changing.pop()["id"]))
+            add(catalog, {"node": changing.pop() | {"version": "2:0"}})
+            add(catalog, {"node": family()["node"]})
+
+    one = sliced(catalog, Interrupted(meanwhile), query | start | {"paging.order": order, "paging.limit": "1000"})
+    found = [each.id for each in reversed(one.entries)]
+    assert [id for id in found if id in steady] == steady
+    assert len(found) == len(set(found))
+    # What came meanwhile is left for the next page, which starts where this one says that it ends.
+    assert set(found) <= {each["id"] for each in nodes} and one.until == latest < catalog.latest
+
+
 @pytest.fixture
 def studio():
     catalog, previous = Catalog(), []

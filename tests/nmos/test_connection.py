@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from nmos import ApiError, ResourceStore, Scheduler
 from nmos.connection import Connections, Settings
+from tests.support.loops import scenario, settle
 from tests.support.servers import NOW, after
 
 ID, DOMAIN, FLOW, BAD_FLOW, PEER = (f"00000000-0000-4000-8000-00000000000{n}" for n in range(5))
@@ -75,7 +76,7 @@ def test_a_bad_patch_is_refused_whole(body, words):
 
 
 def test_partial_patches_merge_and_is_04_names_the_sender_only_while_enabled():
-    async def scenario():
+    async def run():
         rig, seen = Rig(), []
         await rig.patch({"sender_id": PEER, "transport_params": [{"mxl_flow_id": FLOW}]})
         await rig.patch({"transport_params": [{}], "transport_file": {"data": None, "type": None}})
@@ -87,11 +88,11 @@ def test_partial_patches_merge_and_is_04_names_the_sender_only_while_enabled():
         assert rig.running == Settings(False, DOMAIN, FLOW, PEER)
         assert rig.state()["staged"]["transport_params"][0]["mxl_domain_id"] == "auto"
 
-    asyncio.run(scenario())
+    asyncio.run(run())
 
 
 def test_a_time_in_the_past_fires_at_once():
-    async def scenario():
+    async def run():
         rig = Rig()
         status, body = await rig.patch(
             {"master_enable": True, "activation": {"mode": "activate_scheduled_absolute", "requested_time": "1:0"}}
@@ -100,7 +101,7 @@ def test_a_time_in_the_past_fires_at_once():
         await rig.advance(0)
         assert rig.running.enabled
 
-    asyncio.run(scenario())
+    asyncio.run(run())
 
 
 def test_each_item_of_a_bulk_request_has_its_own_code():
@@ -124,7 +125,7 @@ PATCH = st.fixed_dictionaries(
 
 @given(st.lists(PATCH | st.integers(1, 3), max_size=12))
 def test_active_is_always_what_runs_a_lock_always_ends_and_what_is_saved_restores(steps):
-    async def scenario():
+    async def run():
         rig, locked_until = Rig(), 0
         for step in steps:
             before = rig.state()
@@ -145,11 +146,11 @@ def test_active_is_always_what_runs_a_lock_always_ends_and_what_is_saved_restore
             assert (rig.expected is not None) == (rig.time < locked_until)
             assert Rig(rig.saved).state() == rig.state()
 
-    asyncio.run(scenario())
+    asyncio.run(run())
 
 
 def test_what_falls_due_while_its_endpoint_is_removed_ends_quietly(caplog):
-    async def scenario():
+    async def run():
         rig = Rig()
         await rig.patch({"master_enable": True, "activation": after(1)})
         rig.time += SECOND
@@ -158,4 +159,101 @@ def test_what_falls_due_while_its_endpoint_is_removed_ends_quietly(caplog):
         await asyncio.gather(*due, rig.connections.deactivate(ID, lambda: True))
         assert (len(due), rig.running, caplog.records) == (1, Settings(), [])
 
-    asyncio.run(scenario())
+    asyncio.run(run())
+
+
+class SlowRig(Rig):
+    """Its device does not finish an activation of `ID` until the test sets `done`."""
+
+    def __init__(self):
+        super().__init__()
+        self.begun, self.done = [], asyncio.Event()
+
+    async def activate(self, id, settings, at):
+        self.begun.append(settings)
+        if id == ID:
+            await self.done.wait()
+        return await super().activate(id, settings, at)
+
+    async def begin(self, work):
+        task = asyncio.ensure_future(work)
+        await settle()
+        return task
+
+
+CONNECT = {"master_enable": True, "transport_params": [{"mxl_flow_id": FLOW}], "activation": NOW}
+
+
+@scenario
+async def test_requests_for_one_receiver_take_turns_and_each_builds_on_the_last():
+    rig = SlowRig()
+    bodies = CONNECT, {"sender_id": PEER, "activation": NOW}, {"master_enable": False, "activation": NOW}
+    requests = [await rig.begin(rig.patch(body)) for body in bodies]
+    assert len(rig.begun) == 1
+    rig.done.set()
+    assert [status for status, _ in await asyncio.gather(*requests)] == [200] * 3
+    assert rig.begun == [
+        Settings(True, "auto", FLOW),
+        Settings(True, "auto", FLOW, PEER),
+        Settings(False, "auto", FLOW, PEER),
+    ]
+
+
+@scenario
+async def test_a_slow_receiver_keeps_no_other_waiting():
+    rig = SlowRig()
+    rig.connections.add("receiver", PEER, Settings(), Settings())
+    slow = await rig.begin(rig.patch(CONNECT))
+    other = await rig.begin(rig.connections.patch("receiver", PEER, CONNECT))
+    assert (slow.done(), other.done()) == (False, True)
+
+
+@scenario
+async def test_a_request_during_a_scheduled_activation_waits_for_it_and_is_not_locked_out():
+    rig = SlowRig()
+    await rig.patch(CONNECT | {"activation": after(1)})
+    due = await rig.begin(rig.advance(1))
+    request = await rig.begin(rig.patch({"master_enable": False, "activation": NOW}))
+    rig.done.set()
+    await due
+    assert ((await request)[0], [each.enabled for each in rig.begun]) == (200, [True, False])
+
+
+@scenario
+async def test_the_node_does_not_disable_what_an_activation_in_progress_puts_right():
+    rig = SlowRig()
+    rig.done.set()
+    await rig.patch({"master_enable": True, "activation": NOW})
+    rig.done.clear()
+    request = await rig.begin(rig.patch(CONNECT))
+    disabling = await rig.begin(rig.connections.deactivate(ID, lambda: rig.running.flow_id is None))
+    rig.done.set()
+    await asyncio.gather(request, disabling)
+    assert rig.running == Settings(True, DOMAIN, FLOW)
+
+
+@scenario
+async def test_removal_waits_for_an_activation_and_a_request_behind_it_gets_404():
+    rig = SlowRig()
+    tasks = [await rig.begin(work) for work in (rig.patch(CONNECT), rig.connections.remove(ID), rig.patch(CONNECT))]
+    assert rig.connections.ids("receiver") == [ID]
+    rig.done.set()
+    first, _, last = await asyncio.gather(*tasks)
+    assert (first[0], last[0], len(rig.begun)) == (200, 404, 1)
+
+
+@scenario
+async def test_a_turn_lasts_until_the_change_is_saved():
+    rig, saving, saved = SlowRig(), [], asyncio.Event()
+
+    async def save(id, record):
+        saving.append(record["staged"]["sender_id"])
+        await saved.wait()
+
+    connections = Connections(rig.store, rig.scheduler, rig, save)
+    connections.add("receiver", ID, Settings(), Settings())
+    requests = [await rig.begin(connections.patch("receiver", ID, {"sender_id": each})) for each in (PEER, None)]
+    assert saving == [PEER]
+    saved.set()
+    await asyncio.gather(*requests)
+    assert saving == [PEER, None]

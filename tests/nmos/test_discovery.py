@@ -13,8 +13,8 @@ from zeroconf import ServiceBrowser, Zeroconf
 from nmos.discovery import Discovery, FixedUrls, local_address
 from nmos.discovery._discovery import instance_name
 from nmos.discovery._locator import Advert, ranked
-from tests.nmos.test_registration import until
 from tests.support import wait_for
+from tests.support.loops import until
 from tests.support.servers import cli
 
 MDNS = {"NMOS_MXL_DISCOVERY__MDNS": "true"}

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import functools
 import json
 
 import pytest
@@ -11,6 +10,7 @@ from nmos import ResourceStore
 from nmos.discovery import FixedUrls
 from nmos.http import Tls
 from nmos.node import Registration
+from tests.support.loops import scenario, until
 from tests.support.resources import family
 from tests.support.servers import free_port
 
@@ -47,12 +47,6 @@ def once(what, status):
     return lambda asked: left.pop() if asked == what and left else None
 
 
-async def until(condition):
-    async with asyncio.timeout(15):
-        while not condition():
-            await asyncio.sleep(0.005)
-
-
 @contextlib.asynccontextmanager
 async def registering(*registries, heartbeat=0.5):
     store, urls = ResourceStore(), []
@@ -70,14 +64,6 @@ async def registering(*registries, heartbeat=0.5):
         stack.callback((task := asyncio.create_task(registration.run())).cancel)
         registration.store, registration.task = store, task
         yield registration
-
-
-def scenario(test):
-    @functools.wraps(test)
-    def run(*arguments, **keywords):
-        asyncio.run(test(*arguments, **keywords))
-
-    return run
 
 
 def id_of(registration, kind):
@@ -128,6 +114,54 @@ async def test_a_400_is_reported_and_not_repeated_until_the_resource_changes(kin
         assert registry.seen.count(kind) == 1 and "400" in str(registration.status())
         registration.store.touch(kind, id_of(registration, kind))
         await until(lambda: registration.registered and not registration.status()["refused"])
+
+
+async def requests_after_a_change(registration, registry, kind):
+    """What a change of one resource makes the node send. Removing the receiver afterwards marks the end."""
+    registry.seen.clear()
+    registration.store.touch(kind, id_of(registration, kind))
+    await until(lambda: registry.seen)
+    registration.store.remove("receiver", id_of(registration, "receiver"))
+    await until(lambda: registration.registered and {"delete", "sender"} & set(registry.seen))
+    return [each for each in registry.seen if each not in ("receiver", "delete")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "status", "expected"),
+    [("node", 200, ["node"]), ("node", 201, ["node", *KINDS[:-1]]), ("flow", 200, ["flow"]), ("flow", 201, ["flow"])],
+)
+@scenario
+async def test_only_a_201_for_an_update_of_the_node_registers_everything_again(kind, status, expected):
+    async with registering(registry := Scripted(), heartbeat=60) as registration:
+        await until(lambda: registration.registered)
+        registry.script = once(kind, status)
+        assert await requests_after_a_change(registration, registry, kind) == expected
+
+
+@scenario
+async def test_a_400_from_a_registry_that_has_lost_the_node_registers_everything_again_at_once():
+    async with registering(registry := Scripted(), heartbeat=60) as registration:
+        await until(lambda: registration.registered)
+        answers = {"flow": 400, "heartbeat": 404}
+        registry.script = lambda what: answers.pop(what, None)
+        assert await requests_after_a_change(registration, registry, "flow") == ["flow", "heartbeat", *KINDS[:-1]]
+        assert registration.status()["refused"] == {}
+
+
+@scenario
+async def test_a_400_from_a_registry_that_knows_the_node_costs_one_heartbeat_and_stands():
+    async with registering(registry := Scripted(), heartbeat=60) as registration:
+        await until(lambda: registration.registered)
+        registry.script = once("flow", 400)
+        assert await requests_after_a_change(registration, registry, "flow") == ["flow", "heartbeat"]
+        assert registration.status()["refused"] == {f"flow {id_of(registration, 'flow')}": "400"}
+
+
+@scenario
+async def test_a_400_while_first_registering_needs_no_heartbeat():
+    async with registering(registry := Scripted(once("flow", 400)), heartbeat=60) as registration:
+        await until(lambda: registration.registered)
+        assert registry.seen == KINDS
 
 
 @scenario
