@@ -5,7 +5,7 @@ import uuid
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ._errors import FlowDamaged, FlowNotFound, translated
 from ._formats import AudioFormat, DataFormat, Format, VideoFormat
@@ -13,6 +13,8 @@ from ._text import read_json_object
 
 _GROUP_HINT = "urn:x-nmos:tag:grouphint/v1.0"
 _T = TypeVar("_T")
+
+Id = str | uuid.UUID
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,8 +29,24 @@ class FlowDefinition:
     source_id: str | None = None
     device_id: str | None = None
 
+    if TYPE_CHECKING:  # it takes more types than it keeps
+
+        def __init__(
+            self,
+            id: Id,
+            format: Format,
+            label: str = ...,
+            group_hint: str = ...,
+            description: str = ...,
+            source_id: Id | None = ...,
+            device_id: Id | None = ...,
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "id", canonical_id(self.id))
+        for name in ("source_id", "device_id"):  # not checked: another program's flow may have anything there
+            if (owner := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(owner))
 
     def to_json(self) -> str:
         owners = {"source_id": self.source_id, "device_id": self.device_id}
@@ -44,12 +62,12 @@ class FlowDefinition:
         return json.dumps(body, indent=2)
 
 
-def canonical_id(text: str) -> str:
+def canonical_id(id: Id) -> str:
     """A UUID in lower case with hyphens. Anything else is a `ValueError`, so an id can never be a path."""
     try:
-        return str(uuid.UUID(text.strip()))
+        return str(uuid.UUID(str(id).strip()))
     except ValueError:
-        raise ValueError(f"{text!r} is not a UUID") from None
+        raise ValueError(f"{id!r} is not a UUID") from None
 
 
 def format_attributes(format: Format) -> dict[str, Any]:

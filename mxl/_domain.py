@@ -11,11 +11,11 @@ import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import _layout as layout
 from ._clock import MILLISECOND, SECOND, now, time_of
-from ._definition import FlowDefinition, canonical_id, read_definition
+from ._definition import FlowDefinition, Id, canonical_id, read_definition
 from ._errors import DomainError, FlowNotFound, MxlError, translated
 from ._formats import Format
 from ._liveness import is_live, remove_if_dead, temporary_folder, unlocked
@@ -27,6 +27,8 @@ _HISTORY = "urn:x-mxl:option:history_duration/v1.0"
 _DEFAULT_HISTORY, _MAX_HISTORY = 200 * MILLISECOND, 60 * SECOND
 _DOMAIN_ID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-[1-9a-f][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}")
 _ABANDONED_AFTER = 10  # seconds; the SDK holds no lock on a folder while it builds a flow there
+
+AnyPath = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,8 +54,24 @@ class Domain:
     tags: dict[str, list[str]] = field(default_factory=dict, hash=False)
     history_ns: int = _DEFAULT_HISTORY
 
+    if TYPE_CHECKING:  # it takes more types than it keeps
+
+        def __init__(
+            self,
+            path: AnyPath,
+            id: Id,
+            label: str = ...,
+            description: str = ...,
+            tags: dict[str, list[str]] = ...,
+            history_ns: int = ...,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path", Path(self.path))
+        object.__setattr__(self, "id", str(self.id))
+
     @classmethod
-    def open(cls, path: str | os.PathLike[str]) -> "Domain":
+    def open(cls, path: AnyPath) -> "Domain":
         folder = Path(path).absolute()
         body = _read(folder / _DEFINITION, ["id", "label", "description", "tags"])
         if body is None:
@@ -67,9 +85,9 @@ class Domain:
     @classmethod
     def create(
         cls,
-        path: str | os.PathLike[str],
+        path: AnyPath,
         *,
-        id: str | None = None,
+        id: Id | None = None,
         label: str | None = None,
         description: str = "",
         history_ns: int | None = None,
@@ -78,7 +96,7 @@ class Domain:
         folder = Path(path).absolute()
         if not os.path.exists(folder / _DEFINITION):
             try:
-                body = _identity({"id": id or str(uuid.uuid4()), "label": label or folder.name})
+                body = _identity({"id": str(id or uuid.uuid4()), "label": label or folder.name})
                 if history_ns is not None:
                     _check_history(history_ns)
             except ValueError as error:
@@ -111,17 +129,17 @@ class Domain:
             names = sorted(os.listdir(self.path))
         return [name[:36] for name in names if re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{4}){4}[0-9a-f]{8}\.mxl-flow", name)]
 
-    def holds(self, flow_id: str) -> bool:
+    def holds(self, flow_id: Id) -> bool:
         return os.path.exists(layout.flow_folder(self.path, flow_id))
 
-    def is_live(self, flow_id: str) -> bool:
+    def is_live(self, flow_id: Id) -> bool:
         """Whether a writer has the flow open."""
         return is_live(layout.flow_folder(self.path, flow_id))
 
-    def definition(self, flow_id: str) -> FlowDefinition:
+    def definition(self, flow_id: Id) -> FlowDefinition:
         return read_definition(layout.flow_folder(self.path, flow_id))
 
-    def inspect(self, flow_id: str) -> FlowInfo:
+    def inspect(self, flow_id: Id) -> FlowInfo:
         folder = layout.flow_folder(self.path, flow_id)
         live, size = False, _size(folder)
         try:
@@ -135,15 +153,16 @@ class Domain:
         lag = now() - time_of(head, ring.definition.format.index_rate) if head else None
         return FlowInfo(folder.stem, live, size, ring.definition, head, ring.length, lag)
 
-    def remove(self, flow_id: str) -> bool:
+    def remove(self, flow_id: Id) -> bool:
         """Delete a flow unless it has a writer. True if it is gone."""
         return remove_if_dead(layout.flow_folder(self.path, flow_id))
 
-    def sweep(self, *, owner: str | None = None, dry_run: bool = False) -> dict[Path, int]:
+    def sweep(self, *, owner: Id | None = None, dry_run: bool = False) -> dict[Path, int]:
         """Delete dead flows and abandoned temporary folders, and return the bytes each held.
 
         With `owner`, only those that were made with that `device_id`.
         """
+        owner = None if owner is None else str(owner)
         swept = {}
         for flow_id in self.flow_ids():
             folder = layout.flow_folder(self.path, flow_id)
@@ -160,11 +179,13 @@ class Domain:
         return swept
 
 
-def find_domains(paths: Iterable[str | os.PathLike[str]]) -> tuple[list[Domain], dict[Path, str]]:
-    """The domains at `paths`, each a domain or a folder of them, and what is wrong with those left out.
+def find_domains(paths: AnyPath | Iterable[AnyPath]) -> tuple[list[Domain], dict[Path, str]]:
+    """The domains at one path or many, each a domain or a folder of them, and what is wrong with those left out.
 
     A domain that is mounted twice is given once, by a writable path if it has one.
     """
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
     found: dict[str, Domain] = {}
     problems: dict[Path, str] = {}
     for path in (Path(each).absolute() for each in paths):

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 INTERLACE_MODES = ("progressive", "interlaced_tff", "interlaced_bff")
 INTERLACED_RATES = (Fraction(25), Fraction(30000, 1001))
@@ -27,9 +27,12 @@ def _rate_name(rate: Fraction) -> str:
     return f"{float(rate):.3f}".rstrip("0").rstrip(".")
 
 
-def _check_rate(rate: Fraction, most: int) -> None:
+def _checked_rate(given: Fraction | float, most: int) -> Fraction:
+    """A float is read as it is written, so that 59.94 is 60000/1001."""
+    rate = parse_rate(str(given)) if isinstance(given, float) else Fraction(given)
     if not 1 <= rate <= most or rate.denominator > 1_000_000:
         raise ValueError(f"a rate of {rate} is outside 1 to {most} a second, or is too fine a fraction")
+    return rate
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,10 +48,23 @@ class VideoFormat:
     colorspace: str = "BT709"
     transfer: str = "SDR"
 
+    if TYPE_CHECKING:  # it takes more types than it keeps
+
+        def __init__(
+            self,
+            width: int,
+            height: int,
+            rate: Fraction | float,
+            interlace_mode: str = ...,
+            alpha: bool = ...,
+            colorspace: str = ...,
+            transfer: str = ...,
+        ) -> None: ...
+
     def __post_init__(self) -> None:
         if not (2 <= self.width <= MAX_WIDTH and 1 <= self.height <= MAX_HEIGHT):
             raise ValueError(f"{self.width} x {self.height} is outside 2 x 1 to {MAX_WIDTH} x {MAX_HEIGHT}")
-        _check_rate(self.rate, MAX_GRAIN_RATE)
+        object.__setattr__(self, "rate", _checked_rate(self.rate, MAX_GRAIN_RATE))
         if self.interlace_mode not in INTERLACE_MODES:
             raise ValueError(f"interlace_mode {self.interlace_mode!r} is not one of {', '.join(INTERLACE_MODES)}")
         if self.interlaced and (self.rate not in INTERLACED_RATES or self.height % 2):
@@ -114,10 +130,14 @@ class AudioFormat:
     channels: int
     rate: Fraction = Fraction(48000)
 
+    if TYPE_CHECKING:  # it takes more types than it keeps
+
+        def __init__(self, channels: int, rate: Fraction | float = ...) -> None: ...
+
     def __post_init__(self) -> None:
         if not 1 <= self.channels <= MAX_CHANNELS:
             raise ValueError(f"{self.channels} channels is outside 1 to {MAX_CHANNELS}")
-        _check_rate(self.rate, MAX_SAMPLE_RATE)
+        object.__setattr__(self, "rate", _checked_rate(self.rate, MAX_SAMPLE_RATE))
 
     def __str__(self) -> str:
         return f"{self.channels} ch {_rate_name(self.rate / 1000)} kHz"
@@ -143,8 +163,12 @@ class DataFormat:
     grain_size: ClassVar[int] = DATA_GRAIN_SIZE
     rate: Fraction
 
+    if TYPE_CHECKING:  # it takes more types than it keeps
+
+        def __init__(self, rate: Fraction | float) -> None: ...
+
     def __post_init__(self) -> None:
-        _check_rate(self.rate, MAX_GRAIN_RATE)
+        object.__setattr__(self, "rate", _checked_rate(self.rate, MAX_GRAIN_RATE))
 
     def __str__(self) -> str:
         return f"ANC {_rate_name(self.rate)}"

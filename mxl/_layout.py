@@ -4,7 +4,7 @@ import ctypes as c
 from pathlib import Path
 
 from ._clock import SECOND
-from ._definition import canonical_id
+from ._definition import Id, canonical_id
 from ._formats import AudioFormat, Format
 
 VERSION = 1
@@ -63,7 +63,7 @@ assert (FLOW_HEADER_SIZE, FlowHeader.sizes.offset, FlowHeader.head.offset) == (2
 assert (FlowHeader.inode.offset, FlowHeader.counter.offset, c.sizeof(GrainHeader)) == (2048, 2056, GRAIN_INFO_SIZE)
 
 
-def flow_folder(domain: Path, flow_id: str) -> Path:
+def flow_folder(domain: Path, flow_id: Id) -> Path:
     return domain / (canonical_id(flow_id) + FLOW_SUFFIX)
 
 

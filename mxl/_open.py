@@ -3,11 +3,12 @@
 import os
 import shutil
 from functools import cache
+from pathlib import Path
 
 from . import _layout as layout
 from ._backend import Backend
-from ._definition import FlowDefinition
-from ._domain import Domain
+from ._definition import FlowDefinition, Id
+from ._domain import AnyPath, Domain
 from ._embedded import Embedded
 from ._embedded._create import no_space
 from ._errors import BackendUnavailable, DomainError, FlowInUse, PermissionDenied, translated
@@ -22,9 +23,15 @@ from ._writer import GrainWriter, SampleWriter
 _LIBRARY_NAMES = ("libmxl.so.1", "libmxl.so")
 
 
-@cache
-def load_backend(name: str = "auto", library: str | None = None) -> Backend:
+def load_backend(name: str = "auto", library: AnyPath | None = None) -> Backend:
     """`embedded`, `libmxl`, or `auto`: the SDK's library where it is installed or `library` names it."""
+    if isinstance(library, os.PathLike):
+        library = os.path.abspath(library)  # a Path drops its "./", and the loader would search for a bare name
+    return _load_backend(name, library)
+
+
+@cache
+def _load_backend(name: str, library: str | None) -> Backend:
     if name not in ("auto", "embedded", "libmxl"):
         raise BackendUnavailable(f"there is no backend {name!r}; choose auto, embedded or libmxl")
     if name != "embedded":
@@ -38,18 +45,24 @@ def load_backend(name: str = "auto", library: str | None = None) -> Backend:
     return Embedded()
 
 
-def open_reader(domain: Domain, flow_id: str, *, backend: Backend | None = None) -> GrainReader | SampleReader:
-    """Check and map a flow. Needs no write access."""
-    ring = Ring(layout.flow_folder(domain.path, flow_id))
+def open_reader(domain: Domain | AnyPath, flow_id: Id, *, backend: Backend | None = None) -> GrainReader | SampleReader:
+    """Check and map a flow. Needs no write access, and a domain that is given by its path needs no identity."""
+    path = domain.path if isinstance(domain, Domain) else Path(domain).absolute()
+    ring = Ring(layout.flow_folder(path, flow_id))
     port = (backend or load_backend()).attach(ring)
     format = ring.definition.format
     return SampleReader(ring, port, format) if isinstance(format, AudioFormat) else GrainReader(ring, port, format)
 
 
 def open_writer(
-    domain: Domain, definition: FlowDefinition, *, backend: Backend | None = None
+    domain: Domain | AnyPath, definition: FlowDefinition, *, backend: Backend | None = None
 ) -> GrainWriter | SampleWriter:
-    """Create a flow. One of the same id is replaced if it is dead, and refused if it has a writer."""
+    """Create a flow. One of the same id is replaced if it is dead, and refused if it has a writer.
+
+    A domain that is given by its path must exist: `Domain.create` makes one.
+    """
+    if not isinstance(domain, Domain):
+        domain = Domain.open(domain)
     format = definition.format
     length = layout.ring_length(format, domain.history_ns)
     if not (length >= 4 * format.batch if isinstance(format, AudioFormat) else 2 <= length <= layout.MAX_GRAINS):

@@ -24,9 +24,10 @@ class Locator(Protocol):
 
 
 class FixedUrls:
-    """URLs in order of preference. An API's path after the host and port is allowed, and ignored."""
+    """One URL, or several in order of preference. An API's path after the host and port is allowed, and ignored."""
 
-    def __init__(self, urls: Sequence[str]) -> None:
+    def __init__(self, urls: str | Sequence[str]) -> None:
+        urls = [urls] if isinstance(urls, str) else urls
         self._urls = [re.sub(r"/x-nmos(/.*)?$", "", url).rstrip("/") for url in urls]
 
     def urls(self) -> list[str]:

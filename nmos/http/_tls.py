@@ -1,8 +1,10 @@
 """HTTPS and WSS as BCP-003-01 has them."""
 
+import os
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import httpx
 
@@ -20,6 +22,21 @@ class Tls:
     key: Path | None = None
     ca: Path | None = None
     require_client_cert: bool = False
+
+    if TYPE_CHECKING:  # it takes more types than it keeps
+
+        def __init__(
+            self,
+            cert: str | os.PathLike[str] | None = ...,
+            key: str | os.PathLike[str] | None = ...,
+            ca: str | os.PathLike[str] | None = ...,
+            require_client_cert: bool = ...,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        for name in ("cert", "key", "ca"):
+            if path := getattr(self, name):
+                object.__setattr__(self, name, Path(path))
 
     @property
     def scheme(self) -> str:

@@ -52,6 +52,10 @@ def test_a_configured_url_may_name_an_api():
     assert FixedUrls(["http://a:1/", "http://b/x-nmos/registration/v1.3/"]).urls() == ["http://a:1", "http://b"]
 
 
+def test_one_url_needs_no_list():
+    assert FixedUrls("http://a:1/x-nmos/query/v1.3").urls() == ["http://a:1"]
+
+
 @pytest.fixture
 def dns_server():
     """Its port, and a function that adds a registry to the zone `studio.test`."""
