@@ -1,17 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench
+CHECKS := check-lint check-format check-types check-imports
+
+.PHONY: demo quick test bench quick-tests $(CHECKS)
 
 demo: .venv/.runtime
 	@exec $(BIN)/nmos-mxl demo
 
-test: .venv/.dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+quick: .venv/.dev
+	@$(MAKE) --no-print-directory --jobs --keep-going --output-sync quick-tests $(CHECKS)
+
+quick-tests: .venv/.dev
+	$(BIN)/pytest -q -n 2 -m "not process" $(ARGS)
+
+test: $(CHECKS)
 	$(BIN)/pytest -n 2 $(ARGS)
+
+check-lint: .venv/.dev
+	$(BIN)/ruff check .
+
+check-format: .venv/.dev
+	$(BIN)/ruff format --check .
+
+check-types: .venv/.dev
+	$(BIN)/mypy
+
+check-imports: .venv/.dev
+	$(BIN)/lint-imports
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,3 +1,4 @@
+import contextlib
 import shutil
 import tempfile
 from pathlib import Path
@@ -7,10 +8,29 @@ from hypothesis import HealthCheck, settings
 
 import mxl
 from tests.support import needs
+from tests.support.processes import no_processes
 from tests.support.servers import Site
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
+
+PROCESS_FIXTURES = {"site", "page", "browser"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if PROCESS_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.process)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    with contextlib.nullcontext() if item.get_closest_marker("process") else no_processes():
+        return (yield)
+
+
+pytest_runtest_setup = pytest_runtest_teardown = pytest_runtest_call  # fixtures count too
 
 
 @pytest.fixture

@@ -46,6 +46,7 @@ def test_the_tests_that_the_conformance_page_names_exist():
     assert len(named) > 10 and [each for each in named if f"def {each}" not in source] == []
 
 
+@pytest.mark.process
 def test_the_mxl_example_runs(ram):
     code = blocks(ROOT / "docs/library.md", "python")[0].replace("/dev/shm/example", str(ram))
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "64\n"

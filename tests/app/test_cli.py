@@ -13,6 +13,8 @@ from tests.mxl.test_domain import leave_dead
 from tests.support import ROOT
 from tests.support.servers import COMMAND, cli
 
+pytestmark = pytest.mark.process
+
 
 def test_check_prints_resources_and_memory_and_changes_nothing(ram):
     done = cli("check", ROOT / "config/generator.yaml", env={"NMOS_MXL_MXL": f"{{domains: {ram}/new, create: true}}"})

@@ -245,6 +245,7 @@ def test_write_routes_refuse_other_origins(site):
     )
 
 
+@pytest.mark.process
 def test_no_registry_is_an_error_in_words():
     failed = cli("ls", "--json", "--registry", "http://127.0.0.1:1")
     assert (failed.returncode, json.loads(failed.stdout)["code"]) == (

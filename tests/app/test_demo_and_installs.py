@@ -15,7 +15,7 @@ import pytest
 from tests.support import ROOT, wait_for
 from tests.support.servers import COMMAND, running
 
-pytestmark = pytest.mark.xdist_group("demo-ports")
+pytestmark = [pytest.mark.process, pytest.mark.xdist_group("demo-ports")]
 
 
 def run_demo(command, folder, ending, env=None):

@@ -110,12 +110,14 @@ except mxl.MxlError as error:
 """
 
 
+@pytest.mark.process
 def test_a_small_tmpfs_is_reported_in_bytes_and_left_clean(ram):
     said = in_private_mounts(f"mount -t tmpfs -o size=8m none {ram}", WRITE.format(path=str(ram))).stdout
     assert said.startswith("NoSpace") and "needs 55377920 bytes and 8384512 are free" in said
     assert said.endswith("['domain_def.json']\n")
 
 
+@pytest.mark.process
 def test_a_read_only_mount_can_be_read_but_not_written(domain):
     with mxl.open_writer(domain, definition(SMALL)) as writer:
         with writer.open(7) as grain:
