@@ -74,6 +74,8 @@ def test_domain_init_keeps_an_identity(ram):
 def test_listing_cleaning_and_looking_at_flows(site):
     senders = {"bars": {"video": {"format": "192x108i25", "alpha": True}}, "tone": {"audio": 2}, "anc": {"data": 50}}
     node = site.node(senders={name: each | {"enabled": True} for name, each in senders.items()})
+    for name in senders:
+        node.wait_for_more(name, 2)
     path, dead = site.domain.path, leave_dead(site.domain)
     (listed,) = json.loads(cli("domain", "ls", site.folder, "--json").stdout)
     assert {each["label"]: each["live"] for each in listed["flows"]} == {

@@ -35,6 +35,7 @@ def test_active_constraints_change_the_media_or_are_refused_with_the_right_code(
     node = site.node(
         senders={"bars": {"video": "720p50", "enabled": True}, "relay": relay}, receivers={"in": {"video": "any"}}
     )
+    node.wait("bars", "writing")
 
     def put(name, sets):
         return node.http.put(constraints(node, name), json={"constraint_sets": sets}).status_code
@@ -219,7 +220,7 @@ def test_the_live_view_reports_a_bad_state_and_recovers_from_a_lost_registry(sit
         return controller.get("/api/v1/overview")
 
     wait_for(lambda: [each for each in overview()["senders"] if each["alert"] == "no_essence: in: not connected"])
-    assert "Node/out: no_essence" in controller.log
+    wait_for(lambda: "Node/out: no_essence" in controller.log, explain=lambda: controller.log)
     registry.stop(signal.SIGKILL)
     doomed.stop()
     wait_for(lambda: not overview()["live"])

@@ -31,9 +31,8 @@ def run_demo(command, folder, ending, env=None):
             with httpx.Client(trust_env=False) as client:
                 status = links["Monitor API"].replace("docs", "api/v1/status")
                 wait_for(lambda: client.get(status).json()["receivers"]["mixed"].get("levels") == [-18, -18, -9, -120])
-                assert [each["state"] for each in client.get(status).json()["receivers"].values()] == [
-                    "receiving"
-                ] * 4 + ["disabled"]
+                states = ["receiving"] * 4 + ["disabled"]
+                wait_for(lambda: [each["state"] for each in client.get(status).json()["receivers"].values()] == states)
                 assert all(client.get(link).is_success for link in links.values() if link.startswith("http"))
             family = psutil.Process(demo.pid).children(recursive=True)
         finally:

@@ -91,7 +91,7 @@ def test_each_media_type_arrives_and_its_flow_goes_when_the_sender_is_disabled(s
 
     picture = Image.open(io.BytesIO(monitor.http.get("/api/v1/receivers/v210/preview.jpg").content))
     assert picture.size == (640, 360) and np.allclose(picture.getpixel((120, 50)), (191, 191, 0), atol=4)
-    assert monitor.status("float32")["levels"] == [-6, -6]
+    wait_for(lambda: monitor.status("float32").get("levels") == [-6, -6], explain=lambda: monitor.status("float32"))
     for name in SENDERS:
         assert monitor.status(name)["lost"] == 0
         flow_id = generator.flow_id(name)
@@ -99,6 +99,6 @@ def test_each_media_type_arrives_and_its_flow_goes_when_the_sender_is_disabled(s
         assert not site.domain.holds(flow_id) and generator.status(name)["state"] == "disabled"
         monitor.wait(name, "waiting")
         monitor.enable(name, False)
-    assert len(generator.family()) == 1  # the fork server
+    wait_for(lambda: len(generator.family()) == 1, explain=generator.family)  # the fork server
     assert generator.stop() == 0
     assert [each["label"] for each in registry.get("/x-nmos/query/v1.3/nodes")] == ["Monitor"]

@@ -1,18 +1,19 @@
-"""The registration client against scripted registries on real sockets."""
+"""The registration client against scripted registries on a simulated clock."""
 
 import asyncio
 import contextlib
 import json
+import socket
 
+import httpx
 import pytest
 
 from nmos import ResourceStore
 from nmos.discovery import FixedUrls
 from nmos.http import Tls
 from nmos.node import Registration
-from tests.support.loops import scenario, until
+from tests.support.loops import scenario, simulated, until
 from tests.support.resources import family
-from tests.support.servers import free_port
 
 KINDS = ["node", "device", "source", "flow", "sender", "receiver"]
 
@@ -23,23 +24,20 @@ class Scripted:
     def __init__(self, script=lambda what: None):
         self.script, self.seen, self.paths = script, [], []
 
-    async def serve(self, reader, writer):
-        with (
-            contextlib.suppress(asyncio.IncompleteReadError, ConnectionError, asyncio.CancelledError),
-            contextlib.closing(writer),
-        ):
-            while True:
-                head = (await reader.readuntil(b"\r\n\r\n")).decode().lower()
-                method, path, _ = head.split(" ", 2)
-                body = await reader.readexactly(int(head.partition("content-length:")[2].partition("\r")[0] or 0))
-                what = "delete" if method == "delete" else json.loads(body)["type"] if body else "heartbeat"
-                self.seen.append(what)
-                self.paths.append(path)
-                if (status := self.script(what) or {"delete": 204, "heartbeat": 200}.get(what, 201)) == "hang":
-                    await reader.read()
-                    return
-                location = "/x-nmos/registration/v1.2/resource/nodes/x" if status == 409 else path
-                writer.write(f"HTTP/1.1 {status} X\r\nLocation: {location}\r\nContent-Length: 0\r\n\r\n".encode())
+    async def answer(self, request):
+        body, path = request.content, request.url.path
+        what = "delete" if request.method == "DELETE" else json.loads(body)["type"] if body else "heartbeat"
+        self.seen.append(what)
+        self.paths.append(path)
+        status = self.script(what) or {"delete": 204, "heartbeat": 200}.get(what, 201)
+        await (asyncio.Event().wait() if status == "hang" else asyncio.sleep(0.002))
+        location = "/x-nmos/registration/v1.2/resource/nodes/x" if status == 409 else path
+        return httpx.Response(status, headers={"Location": location})
+
+
+@pytest.fixture(autouse=True)
+def the_loops_clock(monkeypatch):
+    monkeypatch.setattr("nmos.node._registration.monotonic", lambda: asyncio.get_running_loop().time())
 
 
 def once(what, status):
@@ -48,29 +46,38 @@ def once(what, status):
 
 
 @contextlib.asynccontextmanager
-async def registering(*registries, heartbeat=0.5):
-    store, urls = ResourceStore(), []
+async def running(urls, client, heartbeat):
+    store = ResourceStore()
     for kind, data in reversed(family().items()):
         store.put(kind, data)
-    async with contextlib.AsyncExitStack() as stack:
-        for each in registries:
-            port = free_port()
-            urls.append(f"http://127.0.0.1:{port}")
-            if each is not None:
-                await stack.enter_async_context(await asyncio.start_server(each.serve, "127.0.0.1", port))
-        registration = Registration(
-            store, FixedUrls(urls), await stack.enter_async_context(Tls().client(5)), heartbeat=heartbeat
-        )
-        stack.callback((task := asyncio.create_task(registration.run())).cancel)
-        registration.store, registration.task = store, task
-        yield registration
+    async with client:
+        registration = Registration(store, FixedUrls(urls), client, heartbeat=heartbeat)
+        registration.store, registration.task = store, asyncio.create_task(registration.run())
+        try:
+            yield registration
+        finally:
+            registration.task.cancel()
+
+
+def registering(*registries, heartbeat=0.5):
+    """None stands for a registry that is down."""
+    by_host = {f"registry-{number}.test": each for number, each in enumerate(registries)}
+
+    async def answer(request):
+        if (registry := by_host[request.url.host]) is None:
+            raise httpx.ConnectError("refused")
+        return await registry.answer(request)
+
+    return running(
+        [f"http://{host}" for host in by_host], httpx.AsyncClient(transport=httpx.MockTransport(answer)), heartbeat
+    )
 
 
 def id_of(registration, kind):
     return next(iter(registration.store.all(kind)))["id"]
 
 
-@scenario
+@simulated
 async def test_parents_first_then_updates_and_removals_and_children_first_at_the_end():
     async with registering(registry := Scripted(), heartbeat=60) as registration:
         await until(lambda: registration.registered)
@@ -91,7 +98,7 @@ async def test_parents_first_then_updates_and_removals_and_children_first_at_the
 
 
 @pytest.mark.parametrize(("status", "version"), [(200, "v1.3"), (409, "v1.2")])
-@scenario
+@simulated
 async def test_an_old_record_is_deleted_at_its_own_version_first(status, version):
     async with registering(registry := Scripted(once("node", status)), heartbeat=60) as registration:
         await until(lambda: registration.registered)
@@ -99,7 +106,7 @@ async def test_an_old_record_is_deleted_at_its_own_version_first(status, version
         assert version in registry.paths[1]
 
 
-@scenario
+@simulated
 async def test_a_404_on_a_heartbeat_registers_everything_again():
     async with registering(registry := Scripted(once("heartbeat", 404))):
         await until(lambda: registry.seen.count("receiver") == 2)
@@ -107,7 +114,7 @@ async def test_a_404_on_a_heartbeat_registers_everything_again():
 
 
 @pytest.mark.parametrize("kind", ["node", "flow"])
-@scenario
+@simulated
 async def test_a_400_is_reported_and_not_repeated_until_the_resource_changes(kind):
     async with registering(registry := Scripted(once(kind, 400)), heartbeat=0.25) as registration:
         await until(lambda: registry.seen.count("heartbeat") >= 3 or registration.failures >= 3)
@@ -130,7 +137,7 @@ async def requests_after_a_change(registration, registry, kind):
     ("kind", "status", "expected"),
     [("node", 200, ["node"]), ("node", 201, ["node", *KINDS[:-1]]), ("flow", 200, ["flow"]), ("flow", 201, ["flow"])],
 )
-@scenario
+@simulated
 async def test_only_a_201_for_an_update_of_the_node_registers_everything_again(kind, status, expected):
     async with registering(registry := Scripted(), heartbeat=60) as registration:
         await until(lambda: registration.registered)
@@ -138,7 +145,7 @@ async def test_only_a_201_for_an_update_of_the_node_registers_everything_again(k
         assert await requests_after_a_change(registration, registry, kind) == expected
 
 
-@scenario
+@simulated
 async def test_a_400_from_a_registry_that_has_lost_the_node_registers_everything_again_at_once():
     async with registering(registry := Scripted(), heartbeat=60) as registration:
         await until(lambda: registration.registered)
@@ -148,7 +155,7 @@ async def test_a_400_from_a_registry_that_has_lost_the_node_registers_everything
         assert registration.status()["refused"] == {}
 
 
-@scenario
+@simulated
 async def test_a_400_from_a_registry_that_knows_the_node_costs_one_heartbeat_and_stands():
     async with registering(registry := Scripted(), heartbeat=60) as registration:
         await until(lambda: registration.registered)
@@ -157,14 +164,14 @@ async def test_a_400_from_a_registry_that_knows_the_node_costs_one_heartbeat_and
         assert registration.status()["refused"] == {f"flow {id_of(registration, 'flow')}": "400"}
 
 
-@scenario
+@simulated
 async def test_a_400_while_first_registering_needs_no_heartbeat():
     async with registering(registry := Scripted(once("flow", 400)), heartbeat=60) as registration:
         await until(lambda: registration.registered)
         assert registry.seen == KINDS
 
 
-@scenario
+@simulated
 async def test_failover_passes_a_dead_a_hanging_and_a_failing_registry_with_only_a_heartbeat():
     first, hanging, failing, last = Scripted(), Scripted(lambda _: "hang"), Scripted(lambda _: 503), Scripted()
     async with registering(first, None, hanging, failing, last, heartbeat=1) as registration:
@@ -176,7 +183,7 @@ async def test_failover_passes_a_dead_a_hanging_and_a_failing_registry_with_only
         assert last.seen == ["heartbeat"] * 2 and registration.registered
 
 
-@scenario
+@simulated
 async def test_a_registry_that_is_used_again_gets_what_it_missed():
     first, second = Scripted(), Scripted()
     async with registering(first, second) as registration:
@@ -190,7 +197,7 @@ async def test_a_registry_that_is_used_again_gets_what_it_missed():
         assert first.seen.count("sender") == 1
 
 
-@scenario
+@simulated
 async def test_heartbeats_do_not_queue_behind_registrations():
     async with registering(registry := Scripted(), heartbeat=0.25) as registration:
         await until(lambda: registration.registered)
@@ -201,10 +208,21 @@ async def test_heartbeats_do_not_queue_behind_registrations():
         assert registry.seen.count("flow") < 5000
 
 
-@scenario
+@simulated
 async def test_with_every_registry_down_it_says_why_and_keeps_trying():
     async with registering(None, registry := Scripted(lambda _: 500)) as registration:
         await until(lambda: registration.state == "unregistered")
         assert "cannot connect" in registration.detail and "500" in registration.detail
         registry.script = lambda _: None
         await until(lambda: registration.registered)
+
+
+@scenario
+async def test_a_real_socket_that_refuses_and_one_that_never_answers_are_told_apart():
+    with socket.socket() as closed, socket.create_server(("127.0.0.1", 0)) as silent:
+        closed.bind(("127.0.0.1", 0))
+        urls = [f"http://127.0.0.1:{each.getsockname()[1]}" for each in (closed, silent)]
+        reasons = f"{urls[0]}: cannot connect", f"{urls[1]}: no answer within 0.2 s"
+        async with running(urls, Tls().client(5), heartbeat=0.5) as registration:
+            await until(lambda: all(each in registration.detail for each in reasons))
+            assert not registration.registered and registration.failures >= 2

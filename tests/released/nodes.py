@@ -4,12 +4,13 @@ import json
 import os
 import re
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+import subprocess
+import sys
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.servers import COMMAND, CONNECTION, Node, Server, cli, free_port
+from tests.support.servers import COMMAND, CONNECTION, Node, Server, free_port
 
 RELEASE = Path(__file__).parent / "0.1.0"
 CONFIGURATIONS = sorted(str(each.relative_to(RELEASE).with_suffix("")) for each in RELEASE.glob("*/*.yaml"))
@@ -20,6 +21,16 @@ ROUTES = {
 }
 _IS_04, _IS_08, _IS_11 = "/x-nmos/node/v1.3", "/x-nmos/channelmapping/v1.0", "/x-nmos/streamcompatibility/v1.0"
 _OF_THIS_RUN = ("version", "href", "port")
+# Runs the installed command once for each argument, in one process, since starting Python is most of the cost.
+_HELP = """
+import contextlib, importlib.metadata, sys
+(script,) = set(importlib.metadata.entry_points(group="console_scripts", name="nmos-mxl"))
+for command in sys.argv[1:]:
+    sys.argv = [*command.split(), "--help"]
+    with contextlib.suppress(SystemExit):
+        script.load()()
+    print(end="\\0")
+"""
 
 
 def record_file(name):
@@ -90,16 +101,15 @@ class ReleasedNode(Node):
 
 def flags(commands):
     """The flags that the help of each command lists, and its subcommands."""
+    done = subprocess.run([sys.executable, "-P", "-c", _HELP, *commands], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
 
-    def of(command):
-        done = cli(*command.split()[1:], "--help")
-        assert done.returncode == 0, f"{command}: {done.stderr}"
-        options, _, children = done.stdout.partition("\nOptions:\n")[2].partition("\nCommands:\n")
+    def listed(text):
+        options, _, children = text.partition("\nOptions:\n")[2].partition("\nCommands:\n")
         heads = " ".join(re.findall(r"^  (-\S+(?:,? (?:/ )?-\S+)*)", options, re.MULTILINE))
         return sorted(re.findall(r"-[\w-]+", heads) + re.findall(r"^  (\w+)", children, re.MULTILINE))
 
-    with ThreadPoolExecutor(2) as pool:
-        return dict(zip(commands, pool.map(of, commands), strict=True))
+    return dict(zip(commands, map(listed, done.stdout.split("\0")[:-1]), strict=True))
 
 
 def changes(recorded, found, where=""):

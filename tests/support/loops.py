@@ -2,12 +2,42 @@
 
 import asyncio
 import functools
+import selectors
 
 
 def scenario(test):
     @functools.wraps(test)
     def run(*arguments, **keywords):
         asyncio.run(test(*arguments, **keywords))
+
+    return run
+
+
+class _Skipping(selectors.DefaultSelector):
+    now = 0.0
+
+    def select(self, timeout=None):
+        assert timeout is not None, "every task waits, and no timer is set"
+        self.now += timeout
+        return super().select(0)
+
+
+class _SimulatedLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        self._skipping = _Skipping()
+        super().__init__(self._skipping)
+
+    def time(self):
+        return self._skipping.now
+
+
+def simulated(test):
+    """As `scenario`, on a clock that jumps to the next timer and otherwise stands still. Not for sockets or threads."""
+
+    @functools.wraps(test)
+    def run(*arguments, **keywords):
+        with asyncio.Runner(loop_factory=_SimulatedLoop) as runner:
+            runner.run(test(*arguments, **keywords))
 
     return run
 
