@@ -4,11 +4,10 @@ import asyncio
 import gc
 from collections.abc import Sequence
 
-from fastapi import APIRouter
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from nmos import KINDS
-from nmos.http import Application, listing
+from nmos.http import Application, Router, listing
 from nmos.registry import Registry
 
 from . import VERSION
@@ -30,10 +29,10 @@ async def serve(config: RegistryConfig, stop: asyncio.Event) -> None:
         newest = {f"{kind}_id": id for kind in KINDS if (id := registry.newest(kind))}
         return newest | {"kinds": "nodes"} | ({"resource_id": newest["node_id"]} if newest else {})
 
-    index = APIRouter()
+    index = Router()
     listing(index, "/", ["x-nmos", "docs"])
     listing(index, "/x-nmos", ["query", "registration"])
-    routers = [index, *registry.routers(), operations_router(lambda: None, lambda: _metrics(registry))]
+    routers = [*registry.routers(), index, operations_router(lambda: None, lambda: _metrics(registry))]
     application = Application("nmos-mxl registry", routers, version=VERSION, examples=examples, secure=secure)
     async with listener.serving(application), background(registry.run):
         await registry.advertise(discovery, listener.host, listener.port, config.server.priority)

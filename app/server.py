@@ -14,14 +14,16 @@ from typing import Any
 import uvicorn
 import uvloop
 from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
+from typing_extensions import TypedDict
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from nmos import ApiError
 from nmos.discovery import local_address, url_of
-from nmos.http import Application, JsonResponse
+from nmos.http import Application, JsonResponse, Router
 
 from . import logs
 from .config import ConfigError, ServerConfig
@@ -155,9 +157,13 @@ async def background(*work: Callable[[], Coroutine[Any, Any, None]]) -> AsyncIte
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
+class Probe(TypedDict):
+    status: str
+
+
 def operations_router(not_ready: Callable[[], str | None], metrics: Callable[[], Sequence[Metric]]) -> APIRouter:
     """Probes and metrics. `not_ready` gives the reason, if there is one."""
-    routes, registry = APIRouter(tags=["Operations"]), CollectorRegistry()
+    routes, registry = Router(tags=["Operations"]), CollectorRegistry()
 
     class Ours(Collector):
         def collect(self) -> Sequence[Metric]:
@@ -166,17 +172,17 @@ def operations_router(not_ready: Callable[[], str | None], metrics: Callable[[],
     registry.register(Ours())
     ProcessCollector(registry=registry)
 
-    @routes.get("/livez", summary="Whether the process is serving")
+    @routes.get("/livez", summary="Whether the process is serving", response_model=Probe)
     async def live() -> Response:
         return JsonResponse({"status": "live"})
 
-    @routes.get("/readyz", summary="Whether it is ready for work")
+    @routes.get("/readyz", summary="Whether it is ready for work", response_model=Probe)
     async def ready() -> Response:
         if reason := not_ready():
             raise ApiError(503, reason)
         return JsonResponse({"status": "ready"})
 
-    @routes.get("/metrics", summary="Prometheus metrics", response_class=Response)
+    @routes.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
     async def prometheus() -> Response:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 

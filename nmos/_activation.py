@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
+from typing_extensions import TypedDict
 
 from ._errors import ApiError
 from ._store import Json
@@ -14,6 +15,14 @@ IMMEDIATE = "activate_immediate"
 Mode = Literal["activate_immediate", "activate_scheduled_absolute", "activate_scheduled_relative"]
 Timestamp = Annotated[str, Field(pattern=TIME_PATTERN)]
 NO_ACTIVATION: Json = {"mode": None, "requested_time": None, "activation_time": None}
+
+
+class ActivationState(TypedDict):
+    """All null if there is no activation."""
+
+    mode: Mode | None
+    requested_time: Timestamp | None
+    activation_time: Timestamp | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Checking JSON against a TypedDict. The result stays the dict that was sent, absent keys included."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any
 
@@ -13,7 +13,8 @@ Uuid = Annotated[str, Field(pattern=UUID_PATTERN)]
 
 closed = with_config(ConfigDict(strict=True, extra="forbid"))
 """For an object that may have no other keys."""
-extensible = with_config(ConfigDict(strict=True, extra="ignore"))
+extensible = with_config(ConfigDict(strict=True, extra="allow"))
+"""For an object whose other keys are kept as they are."""
 
 _MOST_REASONS = 3
 adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
@@ -24,12 +25,22 @@ def check(shape: Any, value: Any, where: str = "") -> Any:
     try:
         adapter(shape).validator.validate_python(value, strict=True)
     except ValidationError as error:
-        reasons = [
-            f"{_path(where, each['loc']) or 'the body'}: {_reason(each['type'], each['msg'], each['input'])}"
-            for each in error.errors(include_url=False)[:_MOST_REASONS]
-        ]
-        raise ApiError(400, "; ".join(reasons)) from None
+        raise refusal(error.errors(include_url=False), where) from None
     return value
+
+
+def list_of(shape: Any) -> Any:
+    """`list[shape]`, for a shape that is chosen at run time."""
+    return list[shape]
+
+
+def refusal(errors: Sequence[Mapping[str, Any]], where: str = "") -> ApiError:
+    """Pydantic's errors as a 400."""
+    reasons = [
+        f"{_path(where, each['loc']) or 'the body'}: {_reason(each['type'], each['msg'], each.get('input'))}"
+        for each in errors[:_MOST_REASONS]
+    ]
+    return ApiError(400, "; ".join(reasons))
 
 
 def _path(where: str, steps: tuple[int | str, ...]) -> str:

@@ -7,18 +7,19 @@ from typing import Annotated, Any, NotRequired
 from urllib.parse import urlsplit
 
 import orjson
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Depends, Path, Request, Response
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
-from nmos import ApiError, Json, parse_time, tai_now
+from nmos import ApiError, parse_time, tai_now
 from nmos.controller import Controller, Health
-from nmos.http import JsonResponse, documented, read_json
+from nmos.http import JsonResponse, Router, documented
 
 from ..overview import fits, overview
+from . import answers
 
 _MOST = Field(min_length=1, max_length=1024)
-_closed = with_config(ConfigDict(extra="forbid"))
+_closed = with_config(ConfigDict(strict=True, extra="forbid"))
 
 
 class _When(TypedDict, total=False):
@@ -56,14 +57,20 @@ class Remap(_When):
 
 
 def router(controller: Controller, health: Health, host_names: Collection[str]) -> APIRouter:
-    routes, view = APIRouter(prefix="/api/v1", tags=["Controller"]), controller.view
+    routes, view = Router(prefix="/api/v1", tags=["Controller"]), controller.view
     started, latest = tai_now(), ("", b"")
 
-    async def read_own(request: Request, shape: Any) -> Any:
+    async def check_origin(request: Request) -> None:
         _check_origin(request, host_names)
-        return await read_json(request, shape)
 
-    @routes.get("/overview", summary="Every node, sender and receiver, and which fit which")
+    own_page_only = [Depends(check_origin)]
+
+    @routes.get(
+        "/overview",
+        summary="Every node, sender and receiver, and which fit which",
+        response_model=answers.Overview,
+        responses={304: {"description": "Unchanged since the ETag in If-None-Match"}},
+    )
     async def everything(request: Request) -> Response:
         nonlocal latest
         tag = f'"{started}-{view.revision}-{health.revision}"'
@@ -77,13 +84,14 @@ def router(controller: Controller, health: Health, host_names: Collection[str]) 
     @routes.post(
         "/connect",
         summary="Connect senders to receivers, as one salvo",
+        response_model=answers.Outcome,
+        dependencies=own_page_only,
         openapi_extra=documented(
-            Connect, {"Now": {"routes": [{"sender": "{sender_id}", "receiver": "{receiver_id}"}]}}
+            examples={"Now": {"routes": [{"sender": "{sender_id}", "receiver": "{receiver_id}"}]}}
         ),
     )
-    async def connect(request: Request) -> Response:
+    async def connect(body: Connect) -> Response:
         """Senders and receivers go by id or label. `at` is a TAI time, and `delay` is seconds from now."""
-        body = await read_own(request, Connect)
         outcome = await controller.connect(
             [(view.find("sender", each["sender"]), view.find("receiver", each["receiver"])) for each in body["routes"]],
             at=_time(body),
@@ -96,46 +104,58 @@ def router(controller: Controller, health: Health, host_names: Collection[str]) 
     @routes.post(
         "/disconnect",
         summary="Disable receivers",
-        openapi_extra=documented(Disconnect, {"Now": {"receivers": ["{receiver_id}"]}}),
+        response_model=answers.Outcome,
+        dependencies=own_page_only,
+        openapi_extra=documented(examples={"Now": {"receivers": ["{receiver_id}"]}}),
     )
-    async def disconnect(request: Request) -> Response:
-        body = await read_own(request, Disconnect)
+    async def disconnect(body: Disconnect) -> Response:
         receivers = [view.find("receiver", each) for each in body["receivers"]]
         return JsonResponse(asdict(await controller.disconnect(receivers, at=_time(body))))
 
     @routes.post(
         "/cancel",
         summary="Call off what is scheduled on receivers",
-        openapi_extra=documented(Cancel, {"One": {"receivers": ["{receiver_id}"]}}),
+        response_model=answers.Outcome,
+        dependencies=own_page_only,
+        openapi_extra=documented(examples={"One": {"receivers": ["{receiver_id}"]}}),
     )
-    async def cancel(request: Request) -> Response:
-        body = await read_own(request, Cancel)
+    async def cancel(body: Cancel) -> Response:
         return JsonResponse(
             asdict(await controller.cancel([view.find("receiver", each) for each in body["receivers"]]))
         )
 
-    @routes.get("/devices/{device_id}/map", summary="A device's IS-08 inputs, outputs and routes")
+    @routes.get(
+        "/devices/{device_id}/map",
+        summary="A device's IS-08 inputs, outputs and routes",
+        response_model=answers.ChannelMap,
+    )
     async def channel_map(device_id: str) -> Response:
         return JsonResponse(await controller.channel_map(view.find("device", device_id)))
 
     @routes.post(
         "/devices/{device_id}/map",
         summary="Change a device's IS-08 routes",
-        openapi_extra=documented(Remap, {"No change": {"action": {}}}),
+        response_model=dict[str, dict[str, Any]],
+        dependencies=own_page_only,
+        openapi_extra=documented(examples={"No change": {"action": {}}}),
     )
-    async def remap(device_id: str, request: Request) -> Response:
-        body = await read_own(request, Remap)
+    async def remap(device_id: str, body: Remap) -> Response:
         return JsonResponse(
             await controller.map_channels(view.find("device", device_id), body["action"], at=_time(body))
         )
 
-    @routes.get("/nodes/{node_id}/status", summary="The status of one of our own nodes")
+    @routes.get(
+        "/nodes/{node_id}/status", summary="The status of one of our own nodes", response_model=answers.NodeStatus
+    )
     async def node_status(node_id: str) -> Response:
         return JsonResponse(await controller.node_status(view.find("node", node_id)))
 
     def add_preview(kind: str) -> None:
         @routes.get(
-            f"/{kind}s/{{{kind}_id}}/preview.jpg", summary=f"A {kind}'s newest picture", response_class=Response
+            f"/{kind}s/{{{kind}_id}}/preview.jpg",
+            summary=f"A {kind}'s newest picture",
+            response_class=Response,
+            responses={200: {"content": {"image/jpeg": {}}}},
         )
         async def preview(id: Annotated[str, Path(alias=f"{kind}_id")]) -> Response:
             headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
@@ -158,7 +178,7 @@ def examples(controller: Controller) -> dict[str, object]:
     return found
 
 
-def _time(body: Json) -> int | None:
+def _time(body: _When) -> int | None:
     if "at" in body:
         return parse_time(body["at"])
     return tai_now() + round(body["delay"] * 1e9) if body.get("delay") else None

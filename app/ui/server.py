@@ -9,7 +9,7 @@ from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 
 from nmos import ApiError
 from nmos.controller import Controller, Health, View
-from nmos.http import Application
+from nmos.http import Application, Router
 
 from .. import VERSION
 from ..config import ControllerConfig
@@ -57,7 +57,7 @@ async def serve(config: ControllerConfig, stop: asyncio.Event) -> None:
 
 
 def _pages() -> APIRouter:
-    routes = APIRouter(include_in_schema=False)
+    routes = Router(include_in_schema=False)
     files = {each.name: (each.read_bytes(), _TYPES[each.suffix]) for each in _STATIC.iterdir() if each.suffix in _TYPES}
 
     @routes.get("/static/{name}")

@@ -10,7 +10,7 @@ from .._shapes import closed, extensible
 
 
 @closed
-class ActivationRequest(TypedDict):
+class MapActivationRequest(TypedDict):
     mode: Mode
     requested_time: NotRequired[Timestamp | None]
 
@@ -26,5 +26,5 @@ Action = dict[str, dict[Annotated[str, Field(pattern=r"^(0|[1-9][0-9]{0,8})$")],
 
 @closed
 class ActivationPost(TypedDict):
-    activation: ActivationRequest
+    activation: MapActivationRequest
     action: Action

@@ -3,11 +3,12 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, Depends, Path, Response
 
 from .._errors import ApiError
 from ..capabilities import FORMAT, META
-from ..http import JsonResponse, documented, listing, read_json
+from ..http import JsonResponse, Router, documented, listing
+from ._answers import PROPERTIES, State, SupportedConstraints
 from ._bodies import ActiveConstraints
 from ._service import Compatibility
 
@@ -22,7 +23,7 @@ _EXAMPLES = {
 
 
 def router(service: Compatibility) -> APIRouter:
-    routes = APIRouter(tags=["IS-11 stream compatibility"])
+    routes = Router(tags=["IS-11 stream compatibility"])
     sender = f"{PATH}/senders/{{sender_id}}"
     listing(routes, "/x-nmos/streamcompatibility", ["v1.0"])
     listing(routes, PATH, ["inputs", "outputs", "senders", "receivers"])
@@ -33,24 +34,42 @@ def router(service: Compatibility) -> APIRouter:
     _add_side(routes, service, "sender", "input")
     _add_side(routes, service, "receiver", "output")
 
-    @routes.get(f"{sender}/constraints/supported", summary="The constraints that a sender understands")
+    @routes.get(
+        f"{sender}/constraints/supported",
+        summary="The constraints that a sender understands",
+        response_model=SupportedConstraints,
+    )
     async def supported(sender_id: str) -> Response:
         return JsonResponse(service.supported(sender_id))
 
-    @routes.get(f"{sender}/constraints/active", summary="The constraints that a sender keeps to")
+    @routes.get(
+        f"{sender}/constraints/active",
+        summary="The constraints that a sender keeps to",
+        response_model=ActiveConstraints,
+    )
     async def active(sender_id: str) -> Response:
         return JsonResponse(service.constraints(sender_id))
+
+    async def known(sender_id: str) -> str:
+        """A dependency runs before the body is checked, so an unknown id gets 404 whatever was sent."""
+        service.constraints(sender_id)
+        return sender_id
 
     @routes.put(
         f"{sender}/constraints/active",
         summary="Constrain a sender",
-        openapi_extra=documented(ActiveConstraints, _EXAMPLES),
+        response_model=ActiveConstraints,
+        openapi_extra=documented(examples=_EXAMPLES),
     )
-    async def constrain(sender_id: str, request: Request) -> Response:
+    async def constrain(id: Annotated[str, Depends(known)], constraints: ActiveConstraints) -> Response:
         """422 if the sender cannot satisfy the sets. 423 if it is enabled and its format would have to change."""
-        return JsonResponse(await service.put_constraints(sender_id, await read_json(request)))
+        return JsonResponse(await service.put_constraints(id, constraints))
 
-    @routes.delete(f"{sender}/constraints/active", summary="Return a sender to its configured format")
+    @routes.delete(
+        f"{sender}/constraints/active",
+        summary="Return a sender to its configured format",
+        response_model=ActiveConstraints,
+    )
     async def release(sender_id: str) -> Response:
         return JsonResponse(await service.put_constraints(sender_id, {"constraint_sets": []}))
 
@@ -67,23 +86,23 @@ def _add_side(routes: APIRouter, service: Compatibility, kind: str, port: str) -
     one, one_port = f"{PATH}/{kind}s/{{{kind}_id}}", f"{PATH}/{port}s/{{is11_{port}_id}}"
     listing(routes, one_port, ["edid", "properties"], partial(service.port, port))
 
-    @routes.get(f"{PATH}/{kind}s", summary=f"List the {kind}s")
+    @routes.get(f"{PATH}/{kind}s", summary=f"List the {kind}s", response_model=list[str])
     async def ids() -> Response:
         return JsonResponse([f"{id}/" for id in service.ids(kind)])
 
-    @routes.get(f"{one}/status", summary=f"A {kind}'s state")
+    @routes.get(f"{one}/status", summary=f"A {kind}'s state", response_model=State)
     async def status(id: Annotated[str, named]) -> Response:
         return JsonResponse(service.status(kind, id))
 
-    @routes.get(f"{one}/{port}s", summary=f"A {kind}'s {port}s")
+    @routes.get(f"{one}/{port}s", summary=f"A {kind}'s {port}s", response_model=list[str])
     async def ports(id: Annotated[str, named]) -> Response:
         return JsonResponse(service.ports_of(kind, id))
 
-    @routes.get(f"{PATH}/{port}s", summary=f"List the {port}s")
+    @routes.get(f"{PATH}/{port}s", summary=f"List the {port}s", response_model=list[str])
     async def port_ids() -> Response:
         return JsonResponse([f"{id}/" for id in service.ids(port)])
 
-    @routes.get(f"{one_port}/properties", summary=f"An {port}'s properties")
+    @routes.get(f"{one_port}/properties", summary=f"An {port}'s properties", response_model=PROPERTIES[port])
     async def properties(id: Annotated[str, port_named]) -> Response:
         return JsonResponse(service.port(port, id))
 

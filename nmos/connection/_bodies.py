@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, NotRequired
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from typing_extensions import TypedDict
 
 from .._activation import Mode, Timestamp
@@ -55,24 +55,21 @@ class ReceiverPatch(TypedDict, total=False):
     transport_params: Annotated[list[ReceiverLeg], Field(min_length=1, max_length=1)]
 
 
-@closed
-class _BulkItem(TypedDict):
-    id: Uuid
-    params: dict[str, Any]  # checked item by item, so that each gets its own code
+def _checked_later(shape: Any) -> BeforeValidator:
+    """Documents a shape without checking it. A bulk request is checked item by item, so that each gets its own code."""
+    return BeforeValidator(lambda value: value, json_schema_input_type=shape)
 
 
 @closed
-class _SenderItem(TypedDict):
+class SenderItem(TypedDict):
     id: Uuid
-    params: SenderPatch
+    params: Annotated[dict[str, Any], _checked_later(SenderPatch)]
 
 
 @closed
-class _ReceiverItem(TypedDict):
+class ReceiverItem(TypedDict):
     id: Uuid
-    params: ReceiverPatch
+    params: Annotated[dict[str, Any], _checked_later(ReceiverPatch)]
 
 
-Bulk = list[_BulkItem]
 PATCHES = {"sender": SenderPatch, "receiver": ReceiverPatch}
-BULKS = {"sender": list[_SenderItem], "receiver": list[_ReceiverItem]}

@@ -1,15 +1,14 @@
 """Describing routes for the OpenAPI page."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fastapi import APIRouter
-from starlette.responses import Response
+from fastapi.routing import iter_route_contexts
+from starlette.routing import BaseRoute
 
 from .._shapes import adapter
 from .._store import Json
-from ._json import JsonResponse
 
 ERROR_SCHEMA = {
     "type": "object",
@@ -21,21 +20,18 @@ ERROR_SCHEMA = {
 def documented(
     body: Any = None, examples: Mapping[str, object] | None = None, query: Mapping[str, str] | None = None
 ) -> Json:
-    """A route's `openapi_extra`: the shape of its body, example bodies by title, and its query parameters.
+    """A route's `openapi_extra`: example bodies by title, and query parameters that the signature does not have.
 
     In an example, a string such as `{sender_id}` stands for the application's live example of that name.
+    `body` is the shape of a body that the endpoint reads with `read_json`. One in the signature needs none.
     """
     extra: Json = {}
+    content: Json = {"examples": {title: {"value": value} for title, value in (examples or {}).items()}}
     if body is not None:
-        extra["requestBody"] = {
-            "required": True,
-            "content": {
-                "application/json": {
-                    "schema": _inline(schema := adapter(body).json_schema(), schema.get("$defs", {})),
-                    "examples": {title: {"value": value} for title, value in (examples or {}).items()},
-                }
-            },
-        }
+        content["schema"] = _inline(schema := adapter(body).json_schema(), schema.get("$defs", {}))
+        extra["requestBody"] = {"required": True, "content": {"application/json": content}}
+    elif examples:
+        extra["requestBody"] = {"content": {"application/json": content}}
     if query:
         extra["parameters"] = [
             {"name": name, "in": "query", "description": text, "schema": {"type": "string"}}
@@ -44,32 +40,37 @@ def documented(
     return extra
 
 
-def listing(router: APIRouter, path: str, children: Sequence[str], exists: Callable[..., object] | None = None) -> None:
-    """Serve the names of what lies below a path. `exists` is given the path's parameters, and raises if need be."""
-    names = [f"{child}/" for child in children]
-
-    async def index(*parameters: str) -> Response:
-        if exists is not None:
-            exists(*parameters)
-        return JsonResponse(names)
-
-    router.add_api_route(path, _without_arguments(index), methods=["GET"], include_in_schema=False)
-
-
-def complete(document: Json, examples: Mapping[str, object]) -> Json:
-    """Swap FastAPI's 422 for the NMOS error body, and fill in the live examples."""
-    error = {"description": "Refused", "content": {"application/json": {"schema": ERROR_SCHEMA}}}
+def complete(original: Json, routes: Sequence[BaseRoute], examples: Mapping[str, object]) -> Json:
+    """A copy of FastAPI's document, with the NMOS error body in place of its 422 and with the live examples."""
+    live = {f"{{{name}}}": value for name, value in examples.items()}
+    document: Json = _fill(original, live)
+    for route in iter_route_contexts(routes):
+        # FastAPI drops every null from the document, and the examples need theirs.
+        extra = getattr(route, "openapi_extra", None) or {}
+        if (given := _json_body(extra).get("examples")) and route.include_in_schema:
+            for method in route.methods or ():
+                _json_body(document["paths"][route.path_format][method.lower()])["examples"] = _fill(given, live)
     for path in document["paths"].values():
         for operation in path.values():
-            operation["responses"].pop("422", None)
-            operation["responses"]["default"] = error
+            _describe_errors(operation["responses"])
             for parameter in operation.get("parameters", ()):
-                if parameter["in"] == "path" and parameter["name"] in examples:
+                if parameter.get("in") == "path" and parameter["name"] in examples:
                     parameter["example"] = examples[parameter["name"]]
     for unused in ("HTTPValidationError", "ValidationError"):
         document.get("components", {}).get("schemas", {}).pop(unused, None)
-    filled: Json = _fill(document, {f"{{{name}}}": value for name, value in examples.items()})
-    return filled
+    return document
+
+
+def _json_body(operation: Json) -> Json:
+    content: Json = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
+    return content
+
+
+def _describe_errors(responses: Json) -> None:
+    if responses.get("422", {}).get("description") == "Validation Error":
+        del responses["422"]
+    content = {"application/json": {"schema": copy.deepcopy(ERROR_SCHEMA)}}  # `amend` may change what it is given
+    responses.setdefault("default", {"description": "Refused", "content": content})
 
 
 def _fill(value: Any, examples: Mapping[str, object]) -> Any:
@@ -88,9 +89,3 @@ def _inline(schema: Any, definitions: Json) -> Any:
     if "$ref" in schema:
         return _inline(definitions[schema["$ref"].rpartition("/")[2]], definitions)
     return {key: _inline(value, definitions) for key, value in schema.items() if key != "$defs"}
-
-
-def _without_arguments(endpoint: Any) -> Any:
-    """FastAPI would take `*parameters` for a query parameter."""
-    endpoint.__signature__ = inspect.Signature()
-    return endpoint

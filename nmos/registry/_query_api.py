@@ -11,11 +11,15 @@ from urllib.parse import quote, unquote_plus
 from fastapi import APIRouter, Path, Request, Response, WebSocket, WebSocketDisconnect
 
 from .._errors import ApiError
+from .._resources import SHAPES
+from .._shapes import list_of
 from .._store import KINDS, Json
 from .._tasks import until_one_ends
 from .._time import format_time
+from .._urls import prefix_of
 from ..discovery import url_of
-from ..http import JsonResponse, documented, listing, read_json
+from ..http import JsonResponse, Router, documented, listing
+from ._answers import SubscriptionState
 from ._catalog import Catalog
 from ._paging import Page, read_page
 from ._query import Query, Turns
@@ -38,28 +42,35 @@ _EXAMPLES = {"Senders": {"max_update_rate_ms": 100, "persist": False, "resource_
 
 
 def router(catalog: Catalog, subscriptions: Subscriptions, turns: Turns, api: str) -> APIRouter:
-    routes = APIRouter(tags=["IS-04 query"], include_in_schema=api == "v1.3")
+    routes = Router(tags=["IS-04 query"], include_in_schema=api == "v1.3")
     base = f"/x-nmos/query/{api}"
-    listing(routes, base, [*(f"{kind}s" for kind in KINDS), "subscriptions"])
-    for kind in KINDS:
+    for kind in ("sender", "receiver", "flow", "source", "device", "node"):  # tried in turn: the busiest first
         _add_kind(routes, catalog, turns, api, kind)
 
     def describe(subscription: Subscription, request: Request) -> Json:
-        href = f"ws{_origin(request).removeprefix('http')}{base}/subscriptions/{subscription.id}/ws"
+        href = f"ws{_root_url(request).removeprefix('http')}{base}/subscriptions/{subscription.id}/ws"
         return {"id": subscription.id, "ws_href": href} | subscription.request
 
-    @routes.get(f"{base}/subscriptions", summary="Every subscription")
+    @routes.get(f"{base}/subscriptions", summary="Every subscription", response_model=list[SubscriptionState])
     async def every(request: Request) -> Response:
         return JsonResponse([describe(each, request) for each in subscriptions.by_id.values() if each.query.api == api])
 
-    @routes.post(f"{base}/subscriptions", summary="Subscribe", openapi_extra=documented(SubscriptionPost, _EXAMPLES))
-    async def subscribe(request: Request) -> Response:
+    @routes.post(
+        f"{base}/subscriptions",
+        summary="Subscribe",
+        response_model=SubscriptionState,
+        responses={201: {"model": SubscriptionState, "description": "New"}},
+        openapi_extra=documented(examples=_EXAMPLES),
+    )
+    async def subscribe(body: SubscriptionPost, request: Request) -> Response:
         """Connect a WebSocket to the `ws_href` of the answer."""
-        subscription, created = subscriptions.subscribe(await read_json(request), api, monotonic())
-        location = f"{base}/subscriptions/{subscription.id}"
+        subscription, created = subscriptions.subscribe(body, api, monotonic())
+        location = f"{prefix_of(request.scope['path'])}{base}/subscriptions/{subscription.id}"
         return JsonResponse(describe(subscription, request), 201 if created else 200, {"Location": location})
 
-    @routes.get(f"{base}/subscriptions/{{subscription_id}}", summary="One subscription")
+    @routes.get(
+        f"{base}/subscriptions/{{subscription_id}}", summary="One subscription", response_model=SubscriptionState
+    )
     async def one(subscription_id: str, request: Request) -> Response:
         return JsonResponse(describe(subscriptions.find(subscription_id, api), request))
 
@@ -83,24 +94,27 @@ def router(catalog: Catalog, subscriptions: Subscriptions, turns: Turns, api: st
         finally:
             subscriptions.leave(client)
 
+    listing(routes, base, [*(f"{kind}s" for kind in KINDS), "subscriptions"])
     return routes
 
 
 def _add_kind(routes: APIRouter, catalog: Catalog, turns: Turns, api: str, kind: str) -> None:
     path = f"/x-nmos/query/{api}/{kind}s"
 
-    @routes.get(path, summary=f"Find {kind}s", openapi_extra=documented(query=_PARAMETERS))
+    @routes.get(
+        path, summary=f"Find {kind}s", response_model=list_of(SHAPES[kind]), openapi_extra=documented(query=_PARAMETERS)
+    )
     async def find(request: Request) -> Response:
         parameters, filters = _parameters(request)
         query = Query(catalog, kind, api, parameters)
         page = await read_page(catalog, query, parameters, turns)
-        headers = _paging_headers(page, f"{_origin(request)}{path}?{filters}")
+        headers = _paging_headers(page, f"{_root_url(request)}{path}?{filters}")
         if query.generations is not None:
             headers["X-Ancestry-Generations"] = str(query.generations)
         bodies = [entry.json if entry.api <= api else entry.seen_at(api).json for entry in page.entries]
         return JsonResponse(b"[%b]" % b",".join(bodies), headers=headers)
 
-    @routes.get(f"{path}/{{{kind}_id}}", summary=f"One {kind}")
+    @routes.get(f"{path}/{{{kind}_id}}", summary=f"One {kind}", response_model=SHAPES[kind])
     async def one(id: Annotated[str, Path(alias=f"{kind}_id")], request: Request) -> Response:
         entry = catalog.find(kind, id)
         if entry.api < Query(catalog, kind, api, _parameters(request)[0]).oldest:
@@ -143,14 +157,15 @@ def _paging_headers(page: Page, url: str) -> dict[str, str]:
     }
 
 
-def _origin(request: Request) -> str:
-    """This server as the client reached it, which is right behind a port mapping too."""
+def _root_url(request: Request) -> str:
+    """This server as the client reached it, which is right behind a port mapping or under a prefix too."""
     scheme, host = request.scope["scheme"], request.headers.get("host", "")
-    return (
+    origin = (
         f"{scheme}://{host}"
         if re.fullmatch(r"[A-Za-z0-9_.:\[\]-]+", host)
         else url_of(scheme, *request.scope["server"])
     )
+    return origin + prefix_of(request.scope["path"])
 
 
 async def _serve(client: Client, socket: WebSocket) -> None:

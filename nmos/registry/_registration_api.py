@@ -1,17 +1,22 @@
 """The Registration API's routes."""
 
 from collections import Counter
+from collections.abc import Callable, Coroutine
 from time import monotonic
 from typing import Any, Literal
 
 from fastapi import APIRouter, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from typing_extensions import TypedDict
 
 from .._errors import ApiError
 from .._shapes import extensible
 from .._store import KINDS
 from .._time import SECOND, tai_now
-from ..http import JsonResponse, documented, listing, read_json
+from .._urls import prefix_of
+from ..http import JsonResponse, Router, documented, listing
+from ._answers import AnyResource, Heartbeat
 from ._catalog import Catalog
 
 _EXAMPLE_ID = "0e1c7a52-5b0d-4c53-9d0a-6f1f4f6e2a10"
@@ -40,27 +45,36 @@ class Registration(TypedDict):
 
 
 def router(catalog: Catalog, api: str, counts: Counter[str]) -> APIRouter:
-    routes = APIRouter(tags=["IS-04 registration"], include_in_schema=api == "v1.3")
+    routes = Router(tags=["IS-04 registration"], include_in_schema=api == "v1.3")
     base = f"/x-nmos/registration/{api}"
-    listing(routes, base, ["resource", "health"])
 
-    @routes.post(
-        f"{base}/resource",
-        summary="Register or update a resource",
-        openapi_extra=documented(Registration, {"A node": _EXAMPLE}),
-    )
-    async def register(request: Request) -> Response:
-        try:
-            body = await read_json(request, Registration)
-            entry, created = catalog.register(body["type"], body["data"], api, tai_now(), monotonic())
-        except ApiError:
-            counts["refusals"] += 1
-            raise
+    @routes.post(f"{base}/health/nodes/{{node_id}}", summary="Heartbeat", response_model=Heartbeat)
+    async def heartbeat(node_id: str) -> Response:
+        catalog.registered("node", node_id, api)
+        catalog.heartbeat(node_id, tai_now(), monotonic())
+        counts["heartbeats"] += 1
+        return await health(node_id)
+
+    async def register(body: Registration, request: Request) -> Response:
+        entry, created = catalog.register(body["type"], body["data"], api, tai_now(), monotonic())
         counts["registrations"] += 1
-        location = f"{base}/resource/{entry.kind}s/{entry.id}"
+        location = f"{prefix_of(request.scope['path'])}{base}/resource/{entry.kind}s/{entry.id}"
         return JsonResponse(entry.json, 201 if created else 200, {"Location": location})
 
-    @routes.get(f"{base}/resource/{{kinds}}/{{resource_id}}", summary="One registered resource")
+    routes.add_api_route(
+        f"{base}/resource",
+        register,
+        methods=["POST"],
+        summary="Register or update a resource",
+        response_model=AnyResource,
+        responses={201: {"model": AnyResource, "description": "New"}},
+        openapi_extra=documented(examples={"A node": _EXAMPLE}),
+        route_class_override=_counting_refusals(routes.route_class, counts),
+    )
+
+    @routes.get(
+        f"{base}/resource/{{kinds}}/{{resource_id}}", summary="One registered resource", response_model=AnyResource
+    )
     async def show(kinds: str, resource_id: str) -> Response:
         return JsonResponse(catalog.registered(_kind(kinds), resource_id, api).json)
 
@@ -71,19 +85,34 @@ def router(catalog: Catalog, api: str, counts: Counter[str]) -> APIRouter:
         catalog.delete(catalog.registered(_kind(kinds), resource_id, api))
         return Response(status_code=204)
 
-    @routes.post(f"{base}/health/nodes/{{node_id}}", summary="Heartbeat")
-    async def heartbeat(node_id: str) -> Response:
-        catalog.registered("node", node_id, api)
-        catalog.heartbeat(node_id, tai_now(), monotonic())
-        counts["heartbeats"] += 1
-        return await health(node_id)
-
-    @routes.get(f"{base}/health/nodes/{{node_id}}", summary="The time of a node's last heartbeat")
+    @routes.get(
+        f"{base}/health/nodes/{{node_id}}", summary="The time of a node's last heartbeat", response_model=Heartbeat
+    )
     async def health(node_id: str) -> Response:
         catalog.registered("node", node_id, api)
         return JsonResponse({"health": str(catalog.last_heartbeat(node_id) // SECOND)})
 
+    listing(routes, base, ["resource", "health"])
     return routes
+
+
+def _counting_refusals(route_class: type[APIRoute], counts: Counter[str]) -> type[APIRoute]:
+    """The endpoint cannot count them, since a bad body never reaches it."""
+
+    class Counting(route_class):  # type: ignore[valid-type,misc]
+        def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+            handler: Callable[[Request], Coroutine[Any, Any, Response]] = super().get_route_handler()
+
+            async def handle(request: Request) -> Response:
+                try:
+                    return await handler(request)
+                except (ApiError, RequestValidationError):
+                    counts["refusals"] += 1
+                    raise
+
+            return handle
+
+    return Counting
 
 
 def _kind(plural: str) -> str:

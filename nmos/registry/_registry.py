@@ -9,7 +9,7 @@ from fastapi import APIRouter
 
 from .._store import KINDS
 from ..discovery import Discovery
-from ..http import listing
+from ..http import Router, listing
 from . import _query_api, _registration_api
 from ._catalog import VERSIONS, Catalog
 from ._query import Turns
@@ -31,13 +31,14 @@ class Registry:
         self._subscriptions: Subscriptions = Subscriptions(self._catalog, self._turns, secure=secure)
 
     def routers(self) -> list[APIRouter]:
-        index = APIRouter()
+        index = Router()
         for name in ("registration", "query"):
             listing(index, f"/x-nmos/{name}", VERSIONS)
+        newest_first = VERSIONS[::-1]  # routers are tried in turn
         return [
+            *(_registration_api.router(self._catalog, api, self._counts) for api in newest_first),
+            *(_query_api.router(self._catalog, self._subscriptions, self._turns, api) for api in newest_first),
             index,
-            *(_registration_api.router(self._catalog, api, self._counts) for api in VERSIONS),
-            *(_query_api.router(self._catalog, self._subscriptions, self._turns, api) for api in VERSIONS),
         ]
 
     async def run(self) -> None:

@@ -1,0 +1,101 @@
+"""What the page is told, for the OpenAPI document."""
+
+from typing import Any
+
+from typing_extensions import TypedDict
+
+
+class _Item(TypedDict):
+    id: str
+    label: str
+
+
+class NodeItem(_Item):
+    """`status_href` is null for a node that is not one of ours."""
+
+    href: str
+    status_href: str | None
+
+
+class DeviceItem(_Item):
+    node_id: str
+    version: str
+    is08: bool
+
+
+class PortItem(_Item):
+    state: str
+
+
+class CompatibilityState(TypedDict):
+    state: str
+    debug: str
+    ports: list[PortItem]
+
+
+class _End(_Item):
+    name: str
+    node_id: str | None
+    transport: str
+    format: str | None
+    summary: str
+    active: bool
+    domains: list[str] | None
+    is11: CompatibilityState | None
+    alert: str | None
+
+
+class SenderItem(_End):
+    source_id: str | None
+
+
+class ReceiverItem(_End):
+    sender_id: str | None
+
+
+class Overview(TypedDict):
+    """`classes` gives each sender its row of `mismatches`, and each receiver its column.
+
+    A mismatch is null if the two fit. Otherwise it is the reason, and whether another format could fit.
+    """
+
+    registry: str | None
+    live: bool
+    problem: str
+    nodes: list[NodeItem]
+    devices: list[DeviceItem]
+    senders: list[SenderItem]
+    receivers: list[ReceiverItem]
+    classes: dict[str, int]
+    mismatches: list[list[tuple[str, bool] | None]]
+
+
+class Result(TypedDict):
+    id: str
+    name: str
+    code: int
+    error: str | None
+
+
+class Outcome(TypedDict):
+    """There is a result for each receiver."""
+
+    results: list[Result]
+    notes: list[str]
+
+
+class ChannelMap(TypedDict):
+    """Each part is by id, as the device's IS-08 API gave it."""
+
+    inputs: dict[str, dict[str, Any]]
+    outputs: dict[str, dict[str, Any]]
+    map: dict[str, dict[str, Any]]
+    pending: dict[str, Any]
+
+
+class NodeStatus(TypedDict):
+    """As the node gave it. The node's own OpenAPI page describes the rest."""
+
+    senders: dict[str, dict[str, Any]]
+    receivers: dict[str, dict[str, Any]]
+    domains: list[dict[str, Any]]
