@@ -1,5 +1,6 @@
 """A FastAPI router whose routes read bodies and refuse requests as NMOS does, in any application."""
 
+import inspect
 import os
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
@@ -20,6 +21,8 @@ from ._refusals import as_api_error, error_response, not_allowed
 class _Route(APIRoute):
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         options["strict_content_type"] = False  # `JsonRequest` relies on it
+        if not options.get("include_in_schema", True) and inspect.signature(endpoint).return_annotation is Response:
+            options |= {"response_model": None, "responses": None}  # slow to build, and nothing would use them
         super().__init__(path, endpoint, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:

@@ -2,10 +2,7 @@
 
 from typing_extensions import TypedDict
 
-from .._resources import Device, Flow, Node, Receiver, Sender, Source
 from ._subscriptions import SubscriptionPost
-
-AnyResource = Node | Device | Source | Flow | Sender | Receiver
 
 
 class Heartbeat(TypedDict):

@@ -11,12 +11,13 @@ from fastapi.routing import APIRoute
 from typing_extensions import TypedDict
 
 from .._errors import ApiError
+from .._resources import Resource
 from .._shapes import extensible
 from .._store import KINDS
 from .._time import SECOND, tai_now
 from .._urls import prefix_of
 from ..http import JsonResponse, Router, documented, listing
-from ._answers import AnyResource, Heartbeat
+from ._answers import Heartbeat
 from ._catalog import Catalog
 
 _EXAMPLE_ID = "0e1c7a52-5b0d-4c53-9d0a-6f1f4f6e2a10"
@@ -66,14 +67,14 @@ def router(catalog: Catalog, api: str, counts: Counter[str]) -> APIRouter:
         register,
         methods=["POST"],
         summary="Register or update a resource",
-        response_model=AnyResource,
-        responses={201: {"model": AnyResource, "description": "New"}},
+        response_model=Resource,
+        responses={201: {"model": Resource, "description": "New"}},
         openapi_extra=documented(examples={"A node": _EXAMPLE}),
         route_class_override=_counting_refusals(routes.route_class, counts),
     )
 
     @routes.get(
-        f"{base}/resource/{{kinds}}/{{resource_id}}", summary="One registered resource", response_model=AnyResource
+        f"{base}/resource/{{kinds}}/{{resource_id}}", summary="One registered resource", response_model=Resource
     )
     async def show(kinds: str, resource_id: str) -> Response:
         return JsonResponse(catalog.registered(_kind(kinds), resource_id, api).json)
