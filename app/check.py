@@ -1,61 +1,69 @@
-"""`nmos-mxl check`. It changes nothing, and runs none of the user's code."""
+"""`nmos-mxl check`. It makes no domain and no flow."""
 
+import asyncio
 import os
 import shutil
-import sys
 from collections import Counter
 from collections.abc import Iterator
-from importlib.machinery import PathFinder
-from importlib.util import find_spec
-from pathlib import Path
 
 from rich.console import RenderableType
 
 import mxl
+from mxl.runtime import Processes
 
-from . import config as settings
-from .cli.output import megabytes, table
+from .config import NodeConfig, Reading
 from .logs import printable
-from .node.domains import Domains
-from .node.resources import Identity
+from .node.graph import Function, Graph
+from .node.preparing import Prepared, prepare, try_out
+from .output import megabytes, summary, table
 
 
-def report(file: Path | None) -> Iterator[RenderableType]:
-    origin = str(file or "the environment")
-    config = settings.load(settings.NodeConfig, file)
-    domains, identity = Domains.prepare(config, origin, create=False), Identity.of(config)
-    _check_functions(config, origin)
+def examine(reading: Reading[NodeConfig]) -> Prepared:
+    """Load every function, and raise `ConfigError` with all the mistakes that there are."""
+
+    async def run() -> Prepared:
+        runtime = Processes()
+        try:
+            prepared = await prepare(reading, runtime, create=False)
+            faulty = {each.key[:2] for each in prepared.mistakes}
+            sound = [(each, False) for each in prepared.graph.functions.values() if each.spec.key[:2] not in faulty]
+            reading.refuse([*prepared.mistakes, *await try_out(runtime, sound)])
+            return prepared
+        finally:
+            await runtime.close()
+
+    return asyncio.run(run())
+
+
+def report(reading: Reading[NodeConfig]) -> Iterator[RenderableType]:
+    prepared = examine(reading)
+    graph, domains, config = prepared.graph, prepared.domains, reading.config
     needed: Counter[str] = Counter()
     senders = []
-    for name, sender in config.senders.items():
-        domain = domains.for_sender(sender.domain)
-        needed[domain.id] += (size := domain.ring_size(sender.format))
-        kind = getattr(sender.function, "type", "")
-        senders.append(
-            (
-                name,
-                sender.label or name,
-                sender.format,
-                kind,
-                "yes" if sender.enabled else "no",
-                megabytes(size),
-                identity.id("sender", name),
-            )
-        )
+    for each in graph.senders.values():
+        domain = domains.for_sender(each.domain)
+        needed[domain.id] += (size := domain.ring_size(each.format))
+        code, enabled = graph.functions[each.function_id].job.code, "yes" if each.enabled else "no"
+        senders.append((each.name, each.label, each.format, code, enabled, megabytes(size), each.id))
     receivers = [
         (
-            name,
-            each.label or name,
+            each.name,
+            each.label,
             ", ".join(one.label for one in each.sets),
-            each.sink.type,
-            identity.id("receiver", name),
+            graph.functions[each.function_id].job.code,
+            each.connect,
+            each.id,
         )
-        for name, each in config.receivers.items()
+        for each in graph.receivers.values()
     ]
     backend = mxl.load_backend(config.mxl.backend, config.mxl.library_path).name
-    yield printable(f"Node {config.node.label} ({identity.id('node')}), on the {backend} backend") + "\n"
+    yield printable(f"Node {config.node.label} ({graph.identity.id('node')}), on the {backend} backend") + "\n"
+    if graph.listed:
+        yield table(
+            "Functions", ["Name", "Code", "Ports", "Parameters", "Does"], map(_function_row, graph.listed.values())
+        )
     yield table("Senders", ["Name", "Label", "Format", "Source", "Enabled", "Ring", "Id"], senders)
-    yield table("Receivers", ["Name", "Label", "Accepts", "Sink", "Id"], receivers)
+    yield table("Receivers", ["Name", "Label", "Accepts", "Sink", "Connect", "Id"], receivers)
     yield table(
         "Domains",
         ["Path", "Label", "Access", "Rings", "Id"],
@@ -64,12 +72,22 @@ def report(file: Path | None) -> Iterator[RenderableType]:
             for id, each in domains.by_id.items()
         ],
     )
-    for warning in _warnings(domains, needed):
+    for warning in (*_domain_warnings(prepared, needed), *_route_warnings(graph)):
         yield printable(f"warning: {warning}")
     yield f"The configuration is valid. With every sender enabled, its rings take {megabytes(needed.total())}."
 
 
-def _warnings(domains: Domains, needed: Counter[str]) -> Iterator[str]:
+def _function_row(function: Function) -> tuple[object, ...]:
+    ports = ", ".join(
+        f"{each.name} ({each.format or 'any'} {each.declaration.direction})" for each in function.job.ports
+    )
+    schemas = function.schema["properties"]
+    parameters = ", ".join(f"{name}={value} ({summary(schemas[name])})" for name, value in function.parameters.items())
+    return function.name, function.job.code, ports, parameters, function.description
+
+
+def _domain_warnings(prepared: Prepared, needed: Counter[str]) -> Iterator[str]:
+    domains = prepared.domains
     yield from domains.problems.values()
     for id, domain in domains.by_id.items():
         if needed[id] and id not in domains.writable:
@@ -80,25 +98,7 @@ def _warnings(domains: Domains, needed: Counter[str]) -> Iterator[str]:
             yield f"{domain.path} has only {megabytes(free)} free"
 
 
-def _check_functions(config: settings.NodeConfig, origin: str) -> None:
-    functions: dict[str, object] = {f"receivers.{name}.sink": each.sink for name, each in config.receivers.items()}
-    for name, each in config.senders.items():
-        functions[f"senders.{name}.source"] = each.source
-        functions[f"senders.{name}.source.transform"] = getattr(each.source, "transform", None)
-    for key, function in functions.items():
-        if isinstance(function, settings.PythonFunction):
-            top = function.call.partition(":")[0].partition(".")[0]
-            if not (
-                PathFinder.find_spec(top, [str(function.search_path), os.getcwd()])
-                or top in sys.modules
-                or find_spec(top)
-            ):
-                raise settings.ConfigError(
-                    f"{origin}: {key}.call: there is no module {top}; put it in {function.search_path}, or install it"
-                )
-        elif isinstance(function, settings.CommandFunction):
-            program = function.argv[0]
-            if not shutil.which(str(function.folder / program) if "/" in program else program):
-                raise settings.ConfigError(
-                    f"{origin}: {key}.argv: there is no program {program}; give its path, or put it on PATH"
-                )
+def _route_warnings(graph: Graph) -> Iterator[str]:
+    for receiver in graph.receivers.values():
+        if (sender := graph.senders.get(receiver.connect or "")) and not sender.enabled:
+            yield f"{receiver.name} connects to {sender.name}, which is not enabled, and will wait until it is"

@@ -13,6 +13,10 @@ def to_mxl_time(tai: int) -> int:
     return tai + (mxl.kernel_tai_offset() - nmos.tai_offset(int(time.time()))) * _SECOND
 
 
+def to_tai(mxl_time: int) -> int:
+    return mxl_time - to_mxl_time(0)
+
+
 def status() -> nmos.Json:
     return {
         "tai": nmos.format_time(nmos.tai_now()),

@@ -24,7 +24,8 @@ from nmos.controller import Controller, View
 from nmos.discovery import FixedUrls
 from nmos.http import Tls
 
-from .cli.output import console, say, table
+from .output import console, say, table
+from .running_demo import PREFIX, RunningDemo, announced
 
 _PORTS = {"registry": 8235, "Generator": 8080, "Monitor": 8081, "controller": 8000}
 _NODES: dict[str, Json] = {
@@ -61,6 +62,7 @@ _NODES: dict[str, Json] = {
         "channel_mapping": {"inputs": {"lineup": {"tone": {"frequencies": [1000], "level": -9}}}},
     },
 }
+_DOMAINS = ("studio", "gallery")
 _ROUTES = {"picture": "bars", "sound": "tone", "meta": "anc", "mixed": "mix"}
 _SPACE_NEEDED = 150_000_000
 _START_TIME, _STOP_TIME = 60, 8
@@ -69,7 +71,7 @@ _SET_PDEATHSIG = 1
 
 def run(duration: float | None) -> int:
     roomy = os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > _SPACE_NEEDED
-    with tempfile.TemporaryDirectory(prefix="nmos-mxl-demo-", dir="/dev/shm" if roomy else None) as folder:
+    with tempfile.TemporaryDirectory(prefix=PREFIX, dir="/dev/shm" if roomy else None) as folder:
         return asyncio.run(_Demo(Path(folder)).run(duration))
 
 
@@ -88,8 +90,10 @@ class _Demo:
             await self._start()
             async with Tls().client(5) as client:
                 if await self._ready(client):
-                    await self._connect(client)
-                    await self._show(client, duration)
+                    domains = [str(self._folder / each) for each in _DOMAINS]
+                    with announced(self._folder, RunningDemo(self._urls["registry"], domains)):
+                        await self._connect(client)
+                        await self._show(client, duration)
         except (ApiError, httpx.HTTPError) as error:
             if not self._stop.is_set():
                 say(f"error: {error}", aside=True)
@@ -100,7 +104,7 @@ class _Demo:
         return 0
 
     async def _start(self) -> None:
-        for name in ("studio", "gallery"):
+        for name in _DOMAINS:
             mxl.Domain.create(self._folder / name)
         registry = ["--registry", self._urls["registry"]]
         commands = {"registry": ["registry"], "controller": ["controller", *registry]}

@@ -1,10 +1,11 @@
 """Where MXL formats meet BCP-004-01 constraints. Workers import this too, so it stays light."""
 
 import itertools
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import mxl
@@ -37,6 +38,19 @@ class Acceptor:
 
     def __call__(self, format: mxl.Format) -> str | None:
         return explain(self.sets, parameters(format))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """It goes to a worker with every change of route, so each side packs or unpacks it only once."""
+        return _unpacked, (self._packed,)
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return pickle.dumps(self.sets)
+
+
+@lru_cache(1024)
+def _unpacked(packed: bytes) -> Acceptor:
+    return Acceptor(pickle.loads(packed))
 
 
 def choose(

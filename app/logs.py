@@ -1,4 +1,4 @@
-"""Log lines for people, or JSON for machines. Either way one record is one line, whatever text it quotes."""
+"""Log lines for people, or JSON for machines. Only a record starts a line, whatever text it quotes."""
 
 import json
 import logging
@@ -11,8 +11,9 @@ def printable(text: str) -> str:
 
 
 class _Text(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        return f"{_time(record)} {record.levelname:<7} {record.name}: {printable(record.getMessage())}"
+    def format(self, record: logging.LogRecord) -> str:
+        head = f"{_time(record)} {record.levelname:<7} {record.name}: {printable(record.getMessage())}"
+        return "\n    ".join([head, *map(printable, _traceback(record).splitlines())])
 
 
 class _Json(logging.Formatter):
@@ -23,9 +24,14 @@ class _Json(logging.Formatter):
             "logger": record.name,
             "message": record.getMessage(),
         }
-        if record.exc_info:
-            line["exception"] = self.formatException(record.exc_info)
+        if trace := _traceback(record):
+            line["exception"] = trace
         return json.dumps(line)
+
+
+def _traceback(record: logging.LogRecord) -> str:
+    """A worker's comes as text."""
+    return logging.Formatter().formatException(record.exc_info) if record.exc_info else record.exc_text or ""
 
 
 def _time(record: logging.LogRecord) -> str:
@@ -36,6 +42,6 @@ def configure(level: str = "info", format: str = "text") -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Json() if format == "json" else _Text())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
-    for chatty in ("httpx", "httpcore", "websockets", "uvicorn", "asyncio"):
+    for chatty in ("httpx", "httpcore", "websockets", "uvicorn", "asyncio", "watchfiles"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
     logging.getLogger("zeroconf").setLevel(logging.ERROR)

@@ -10,10 +10,10 @@ from nmos import KINDS
 from nmos.http import Application, Router, listing
 from nmos.registry import Registry
 
-from . import VERSION
 from .config import RegistryConfig
 from .network import make_discovery
 from .server import Listener, background, operations_router
+from .version import VERSION
 
 DEFAULT_PORT = 8235
 

@@ -35,8 +35,21 @@ _PING = 5.0
 _GOODBYE = 1  # seconds that requests in progress get when the server stops
 
 
-class Listener:
-    """A bound socket, and the address under which others reach it."""
+class Address:
+    """Where others reach a server that listens on `port`."""
+
+    def __init__(self, config: ServerConfig, port: int) -> None:
+        self.scheme = config.tls.settings.scheme
+        self.host = config.http.advertise_host or local_address(config.http.host)
+        self.port = config.http.advertise_port or port
+
+    @property
+    def url(self) -> str:
+        return url_of(self.scheme, self.host, self.port)
+
+
+class Listener(Address):
+    """A bound socket."""
 
     def __init__(self, config: ServerConfig, default_port: int) -> None:
         self._config, http = config, config.http
@@ -51,13 +64,7 @@ class Listener:
             raise ConfigError(
                 f"http: cannot listen on {http.host} port {port}: {reason}; choose another with --host or --port"
             ) from None
-        self.scheme = config.tls.settings.scheme
-        self.host = http.advertise_host or local_address(http.host)
-        self.port: int = http.advertise_port or self._socket.getsockname()[1]
-
-    @property
-    def url(self) -> str:
-        return url_of(self.scheme, self.host, self.port)
+        super().__init__(config, self._socket.getsockname()[1])
 
     @contextlib.asynccontextmanager
     async def serving(self, application: Application) -> AsyncIterator[None]:
@@ -145,7 +152,7 @@ async def background(*work: Callable[[], Coroutine[Any, Any, None]]) -> AsyncIte
             try:
                 return await loop()
             except Exception:
-                log.exception("%s failed, and will be started again", loop.__qualname__)
+                log.exception("%s failed, and will be started again", getattr(loop, "func", loop).__qualname__)
                 await asyncio.sleep(1)
 
     tasks = [asyncio.create_task(keep(each)) for each in work]

@@ -7,17 +7,19 @@ import os
 import shutil
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 import mxl
-from mxl._functions._bars import Painter
 from mxl._sync import futex_wait, futex_wake
-from mxl._workers import Cue, Feed, FlowAddress, Plan
-from mxl._workers._relay import Relay
-from mxl._workers._tap import Inputs
+from mxl.runtime import Code, Cue, Feed, FlowAddress, Job, Output, Plan, PortJob
+from mxl.runtime._worker.clocked import Clocked
+from mxl.runtime._worker.describing import describe
+from mxl.runtime._worker.function import Function
+from mxl.runtime._worker.timing import Tick
 from tests.support.media import SMALL, definition
 from tests.support.servers import NOW
 
@@ -137,29 +139,36 @@ def wake():
         yield ratio("Commit to reader awake", ours, median(each), name, targets.get(name), "us")
 
 
+def runner(type, domain, source):
+    """A built-in type as a worker runs it, and a reader of its output."""
+    code, output = Code(type), Output(domain, definition(HD, label="Benchmark"))
+    job = Job(type, code, tuple(PortJob(each.name, each, HD) for each in describe(code).ports))
+    made = Clocked(job, Function(job), mxl.load_backend("embedded"), lambda _: None)
+    made.replan(Plan({"receiver": Feed((Cue(0, FlowAddress(domain, source)),))}, {"out": (Cue(0, output),)}), None)
+    return made, mxl.open_reader(domain, output.definition.id)
+
+
 def frame():
     """Each goes from one ring into another, slot after slot, so that all meet the caches as a sender does."""
     backend = mxl.load_backend("embedded")
     with site() as place, contextlib.ExitStack() as stack:
-        source, *targets = (
-            stack.enter_context(mxl.open_writer(place.domain, definition(HD), backend=backend)) for _ in range(4)
+        source, target = (
+            stack.enter_context(mxl.open_writer(place.domain, definition(HD), backend=backend)) for _ in range(2)
         )
-        reader, painter = mxl.open_reader(place.domain, source.definition.id, backend=backend), Painter(HD, "Benchmark")
-        feed = Feed((Cue(0, FlowAddress(place.domain, source.definition.id)),))
-        relay = Relay(Inputs(Plan({"in": feed}), backend, 100_000_000))
-        ways = {"copy": lambda grain: np.copyto(grain.data, held.data), "bars": painter.paint, "relay": relay.fill}
-        times = {name: [] for name in ways}
-        for name, target in [each for _ in range(4) for each in zip(ways, targets, strict=True) for _ in range(50)]:
+        reader = mxl.open_reader(place.domain, source.definition.id, backend=backend)
+        runners = {name: runner(name, place.domain, source.definition.id) for name in ("bars", "relay")}
+        times = {name: [] for name in ("copy", *runners)}
+        for name in [each for _ in range(4) for each in times for _ in range(50)]:
             time.sleep((mxl.time_of(mxl.index_at(mxl.now(), HD.rate) + 1, HD.rate) - mxl.now()) / 1e9)
             with source.open(index := mxl.index_at(mxl.now(), HD.rate)) as grain:
                 grain.data.fill(index % 251)
             held = reader.read(index)
-            start = time.perf_counter()
-            with target.open(index) as grain:
-                opened = time.perf_counter()
-                ways[name](grain)
-                filled = time.perf_counter()
-            times[name].append((filled - opened if name == "copy" else time.perf_counter() - start) * 1000)
-            assert name == "bars" or grain.data[-1] == index % 251
+            if name == "copy":
+                with target.open(index) as grain:
+                    times[name].append(milliseconds(partial(np.copyto, grain.data, held.data)))
+                continue
+            function, written = runners[name]
+            times[name].append(milliseconds(partial(list, function.call(Tick.of(index, 1, HD.rate)))))
+            assert name == "bars" or written.read(index).data[-1] == index % 251
     for name, title in (("bars", "A 1080p frame from bars"), ("relay", "A 1080p frame through a relay")):
         yield ratio(title, median(times[name]), median(times["copy"]), "a plain copy", 1.3)

@@ -1,6 +1,6 @@
-"""MXL flows in shared memory: domains, readers, writers, and the streams that media functions use."""
+"""MXL flows in shared memory: domains, readers, writers, and what media functions are written with."""
 
-from . import essence
+from . import essence, pixels, testing
 from ._backend import Backend
 from ._clock import index_at, kernel_tai_offset, now, time_of
 from ._definition import FlowDefinition, format_attributes
@@ -12,6 +12,7 @@ from ._errors import (
     FlowIncompatible,
     FlowInUse,
     FlowNotFound,
+    FunctionError,
     MediaLost,
     MxlError,
     NoSpace,
@@ -21,26 +22,53 @@ from ._errors import (
 from ._formats import AudioFormat, DataFormat, Format, VideoFormat, parse_rate
 from ._media import Block, Grain
 from ._open import load_backend, open_reader, open_writer
+from ._ports import (
+    AnyIn,
+    AnyOut,
+    AudioIn,
+    AudioOut,
+    Context,
+    DataIn,
+    DataOut,
+    Flow,
+    FlowIn,
+    FlowOut,
+    Port,
+    VideoIn,
+    VideoOut,
+)
+from ._ramp import Ramp
 from ._reader import GrainReader, SampleReader
 from ._snapshot import snapshot
 from ._stream import Stream
 from ._writer import GrainWriter, SampleWriter
 
 __all__ = [
+    "AnyIn",
+    "AnyOut",
     "AudioFormat",
+    "AudioIn",
+    "AudioOut",
     "Backend",
     "BackendUnavailable",
     "Block",
+    "Context",
     "DataFormat",
+    "DataIn",
+    "DataOut",
     "Domain",
     "DomainError",
+    "Flow",
     "FlowDamaged",
     "FlowDefinition",
+    "FlowIn",
     "FlowInUse",
     "FlowIncompatible",
     "FlowInfo",
     "FlowNotFound",
+    "FlowOut",
     "Format",
+    "FunctionError",
     "Grain",
     "GrainReader",
     "GrainWriter",
@@ -49,10 +77,14 @@ __all__ = [
     "NoSpace",
     "NotReady",
     "PermissionDenied",
+    "Port",
+    "Ramp",
     "SampleReader",
     "SampleWriter",
     "Stream",
     "VideoFormat",
+    "VideoIn",
+    "VideoOut",
     "essence",
     "find_domains",
     "format_attributes",
@@ -63,6 +95,8 @@ __all__ = [
     "open_reader",
     "open_writer",
     "parse_rate",
+    "pixels",
     "snapshot",
+    "testing",
     "time_of",
 ]

@@ -40,3 +40,6 @@ class Backend(Protocol):
     def attach(self, ring: Ring) -> ReadPort: ...
 
     def create(self, domain: Domain, definition: FlowDefinition) -> WritePort: ...
+
+    def join(self, domain: Domain, definition: FlowDefinition) -> WritePort:
+        """Become one more writer of a flow that is there, so that it outlives the first."""

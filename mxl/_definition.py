@@ -1,6 +1,7 @@
 """`flow_def.json`: what a flow says it is."""
 
 import json
+import re
 import uuid
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ._errors import FlowDamaged, FlowNotFound, translated
 from ._formats import AudioFormat, DataFormat, Format, VideoFormat
-from ._text import read_json_object
+from .text import read_json_object
 
 _GROUP_HINT = "urn:x-nmos:tag:grouphint/v1.0"
+_LATENCY, _MOST_LATENCY = "urn:x-nmos-mxl:tag:latency-ms/v1.0", 2000
 _T = TypeVar("_T")
 
 Id = str | uuid.UUID
@@ -19,7 +21,10 @@ Id = str | uuid.UUID
 
 @dataclass(frozen=True, slots=True)
 class FlowDefinition:
-    """A flow's identity and format. The SDK insists on a label and a `group:role` hint."""
+    """A flow's identity and format. The SDK insists on a label and a `group:role` hint.
+
+    `latency_ms` says how late the writer may be while it waits for an input, so that its readers wait as long.
+    """
 
     id: str
     format: Format
@@ -28,6 +33,7 @@ class FlowDefinition:
     description: str = ""
     source_id: str | None = None
     device_id: str | None = None
+    latency_ms: int = 0
 
     if TYPE_CHECKING:  # it takes more types than it keeps
 
@@ -40,6 +46,7 @@ class FlowDefinition:
             description: str = ...,
             source_id: Id | None = ...,
             device_id: Id | None = ...,
+            latency_ms: int = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -54,7 +61,7 @@ class FlowDefinition:
             "id": self.id,
             "label": self.label or self.id,
             "description": self.description,
-            "tags": {_GROUP_HINT: [self.group_hint]},
+            "tags": {_GROUP_HINT: [self.group_hint]} | ({_LATENCY: [str(self.latency_ms)]} if self.latency_ms else {}),
             "parents": [],
             **{key: value for key, value in owners.items() if value},
             **format_attributes(self.format),
@@ -108,15 +115,20 @@ def _parse(body: dict[str, Any]) -> FlowDefinition:
     def text(key: str) -> str | None:
         return value if isinstance(value := body.get(key), str) else None
 
-    hints = body["tags"].get(_GROUP_HINT) if isinstance(body.get("tags"), dict) else None
+    def tag(name: str) -> str:
+        values = body["tags"].get(name) if isinstance(body.get("tags"), dict) else None
+        return str(values[0]) if isinstance(values, list) and values else ""
+
+    latency = tag(_LATENCY)
     return FlowDefinition(
         id=_field(body, "id", str),
         format=_parse_format(body),
         label=text("label") or "",
-        group_hint=str(hints[0]) if isinstance(hints, list) and hints else "",
+        group_hint=tag(_GROUP_HINT),
         description=text("description") or "",
         source_id=text("source_id"),
         device_id=text("device_id"),
+        latency_ms=min(int(latency), _MOST_LATENCY) if re.fullmatch("[0-9]{1,9}", latency) else 0,
     )
 
 

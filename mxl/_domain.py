@@ -20,7 +20,7 @@ from ._errors import DomainError, FlowNotFound, MxlError, translated
 from ._formats import Format
 from ._liveness import is_live, remove_if_dead, temporary_folder, unlocked
 from ._ring import Ring
-from ._text import MAX_JSON_BYTES, line_of, read_json_object, read_text
+from .text import MAX_JSON_BYTES, line_of, read_json_object, read_text
 
 _DEFINITION, _OPTIONS = "domain_def.json", "options.json"
 _HISTORY = "urn:x-mxl:option:history_duration/v1.0"

@@ -43,6 +43,14 @@ class BackendUnavailable(MxlError):
     """The backend that was asked for cannot be loaded."""
 
 
+class FunctionError(MxlError):
+    """A media function cannot be loaded or run as it is written. `key` is the setting at fault, if there is one."""
+
+    def __init__(self, message: str, *key: str | int) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class NotReady(MxlError):
     """The grain or samples had not been written when the wait ended."""
 

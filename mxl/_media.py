@@ -8,24 +8,31 @@ import numpy.typing as npt
 
 from . import essence
 from ._formats import AudioFormat, GrainFormat, VideoFormat
+from ._layout import PAYLOAD_OFFSET
+from ._ramp import Ramp
 from ._ring import Bytes, Samples, Slot
 
 
 class Grain:
-    """A frame, a field, or one frame's ancillary data. `data` is read-only unless it came from a writer."""
+    """A frame, a field, or one frame's ancillary data. `data` is read-only unless it came from a writer.
 
-    __slots__ = ("_slot", "data", "format", "index")
+    `present` is false for the black or empty grain that stands in for an absent input. A function's grains have
+    the `label` of the flow that they come from, or go to.
+    """
+
+    __slots__ = ("_held", "_slot", "data", "format", "index", "label", "present")
 
     def __init__(self, index: int, format: GrainFormat, slot: Slot) -> None:
         self.index = index
         self.format = format
         self.data: Bytes = slot.payload
-        self._slot = slot
+        self.present, self.label = True, ""
+        self._slot, self._held = slot, index  # a function's input keeps its slot, whatever index it plays under
 
     @property
     def intact(self) -> bool:
         """False once the writer has reused the memory. Ask after using `data`."""
-        return bool(self._slot.header.index == self.index)
+        return bool(self._slot.header.index == self._held)
 
     @property
     def valid_slices(self) -> int:
@@ -47,6 +54,8 @@ class Grain:
         return essence.to_planes(self.lines(), self.video.width)
 
     def set_planes(self, planes: essence.Planes) -> None:
+        for name, plane, share in zip(("Y", "Cb", "Cr"), planes, (1, 2, 2), strict=True):
+            self._check_shape(f"the {name} plane", plane, -(-self.video.width // share))
         self.lines()[:] = essence.from_planes(planes)
 
     def rgb(self) -> Bytes:
@@ -54,6 +63,7 @@ class Grain:
         return essence.to_rgb(self.lines(), self.video.width, self.video.colorspace)
 
     def set_rgb(self, rgb: Bytes) -> None:
+        self._check_shape("the RGB array", rgb, self.video.width, 3)
         self.lines()[:] = essence.from_rgb(rgb, self.video.colorspace)
 
     def key(self) -> npt.NDArray[np.uint16]:
@@ -61,6 +71,7 @@ class Grain:
         return essence.to_key(essence.key_lines(self.data, self.video), self.video.width)
 
     def set_key(self, key: npt.NDArray[np.uint16]) -> None:
+        self._check_shape("the key", key, self.video.width)
         essence.key_lines(self.data, self.video)[:] = essence.from_key(key)
 
     def packets(self) -> list[essence.AncPacket]:
@@ -72,15 +83,46 @@ class Grain:
         self.data[: len(payload)] = np.frombuffer(payload, np.uint8)
         self.data[len(payload) :] = 0
 
+    def _check_shape(self, what: str, array: np.ndarray, *row: int) -> None:
+        """One line may stand for all of them."""
+        video = self.video
+        if not self.data.flags.writeable:
+            raise ValueError("this grain is an input, and cannot be changed; draw in an output instead")
+        if (shape := np.shape(array)) not in ((video.slices, *row), (1, *row)):
+            field = ", since a grain is one field" if video.interlaced else ""
+            raise ValueError(
+                f"{what} is shaped {shape}, and a {video} grain takes {(video.slices, *row)}{field}; "
+                "make it with grain.video.slices lines of grain.video.width pixels"
+            )
+
+
+def blank_grain(format: GrainFormat) -> Grain:
+    """A black or empty grain in ordinary memory."""
+    slot = Slot(np.zeros(PAYLOAD_OFFSET + format.grain_size, np.uint8))
+    slot.header.valid_slices = format.slices
+    if isinstance(format, VideoFormat):
+        essence.fill_black(slot.payload, format)
+    return Grain(0, format, slot)
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Block:
-    """Consecutive audio samples, shaped (channels, count). `index` is that of the first."""
+    """Consecutive audio samples, shaped (channels, count). `index` is that of the first.
+
+    `present` and `label` are as for a `Grain`.
+    """
 
     index: int
     format: AudioFormat
     samples: Samples
+    present: bool = True
+    label: str = ""
 
     @property
     def count(self) -> int:
         return int(self.samples.shape[1])
+
+    def ramp(self, parameter: float) -> Samples:
+        """A float parameter's value at each sample, so that a gain that is ramping does not step between blocks."""
+        end = parameter.end if isinstance(parameter, Ramp) else parameter
+        return np.linspace(parameter, end, self.count, endpoint=False).astype(np.float32)

@@ -6,13 +6,12 @@ from functools import cache
 from pathlib import Path
 
 from . import _layout as layout
-from ._backend import Backend
+from ._backend import Backend, WritePort
 from ._definition import FlowDefinition, Id
 from ._domain import AnyPath, Domain
-from ._embedded import Embedded
-from ._embedded._create import no_space
-from ._errors import BackendUnavailable, DomainError, FlowInUse, PermissionDenied, translated
-from ._formats import AudioFormat
+from ._embedded import Embedded, no_space
+from ._errors import BackendUnavailable, DomainError, FlowIncompatible, FlowInUse, PermissionDenied, translated
+from ._formats import AudioFormat, Format
 from ._libmxl import Libmxl
 from ._liveness import remove_if_dead
 from ._reader import GrainReader, SampleReader
@@ -78,5 +77,15 @@ def open_writer(
         raise FlowInUse(f"flow {definition.id} in {domain.path} already has a live writer")
     if usage.total and shutil.disk_usage(domain.path).free < domain.ring_size(format):
         raise no_space(domain, format)
-    port = (backend or load_backend()).create(domain, definition)
+    return _writer((backend or load_backend()).create(domain, definition), format)
+
+
+def join_writer(domain: Domain, definition: FlowDefinition, backend: Backend) -> GrainWriter | SampleWriter:
+    """Hold a flow that another writer made, to go on with it when that one stops. Its readers keep it open."""
+    if (found := domain.definition(definition.id)) != definition:
+        raise FlowIncompatible(f"flow {definition.id} in {domain.path} is {found.label}, {found.format}")
+    return _writer(backend.join(domain, definition), definition.format)
+
+
+def _writer(port: WritePort, format: Format) -> GrainWriter | SampleWriter:
     return SampleWriter(port, format) if isinstance(format, AudioFormat) else GrainWriter(port, format)

@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+from collections.abc import Callable, Iterator
 from time import monotonic
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from ._backend import ReadPort
 from ._errors import MediaLost, NotReady
 from ._formats import AudioFormat, GrainFormat
 from ._layout import GRAIN_INVALID
+from ._liveness import is_live
 from ._media import Block, Grain
 from ._ring import OpenFlow, Ring
 from ._sync import fence
@@ -17,6 +20,7 @@ from ._sync import fence
 # Not every writer wakes its readers on every commit, so no single wait is long.
 _LONGEST_WAIT = 0.05
 _TOUCH_INTERVAL = 0.25
+_Item = TypeVar("_Item")
 
 
 class _Reader(OpenFlow):
@@ -26,6 +30,14 @@ class _Reader(OpenFlow):
 
     def close(self) -> None:
         self._port.close()
+
+    def _follow(self, cursor: "Cursor", take: Callable[["Cursor"], _Item | None]) -> Iterator[_Item]:
+        while True:
+            lost = cursor.lost
+            if (item := take(cursor)) is not None:
+                yield item
+            elif cursor.lost == lost and (self.is_stale() or not is_live(self._ring.folder)):
+                return
 
 
 class GrainReader(_Reader):
@@ -39,6 +51,10 @@ class GrainReader(_Reader):
     def history(self) -> int:
         """How far behind the head a grain can still be read."""
         return self.ring_length - 1
+
+    def __iter__(self) -> Iterator[Grain]:
+        """Each grain that is written from now on, until the writer goes. Lost grains are passed over."""
+        return self._follow(Cursor(self.head + 1 if self.head else None), lambda at: at.grain(self, _LONGEST_WAIT))
 
     def read(self, index: int, timeout: float = 0, *, slices: int | None = None) -> Grain:
         """The grain at `index`, once all of it (or its first `slices`) is valid.
@@ -83,6 +99,10 @@ class SampleReader(_Reader):
         """How far behind the head a sample can still be read. The writer may be using the other half."""
         return self.ring_length // 2
 
+    def __iter__(self) -> Iterator[Block]:
+        """The samples that are written from now on, as they come, until the writer goes."""
+        return self._follow(Cursor(self.head or None), lambda at: at.block(self, _LONGEST_WAIT))
+
     def read(self, index: int, count: int, timeout: float = 0) -> Block:
         """`count` samples from `index` on: a view, or a copy where they cross the end of the ring.
 
@@ -109,3 +129,53 @@ class SampleReader(_Reader):
     def is_intact(self, block: Block) -> bool:
         """False once the writer may have reused the block's memory. Ask after using it."""
         return self.head - block.index <= self.history
+
+
+class Cursor:
+    """The next index to read in a flow, or None before its first write. It follows the head, never the clock."""
+
+    def __init__(self, index: int | None) -> None:
+        self.lost = 0
+        self.overrun = 0  # the part of `lost` that the ring had gone past
+        self._next = index
+
+    def grain(self, reader: GrainReader, timeout: float) -> Grain | None:
+        head = reader.head
+        index = self._place(head, head - reader.history, 1)
+        try:
+            if index is None:
+                reader.read(1, timeout)  # ends with the first write, whatever its index
+                return None
+            grain = reader.read(index, timeout)
+        except NotReady:
+            return None
+        except MediaLost:
+            if index is not None:
+                self.lost, self._next = self.lost + 1, index + 1
+            return None
+        self._next = index + 1
+        return grain
+
+    def block(self, reader: SampleReader, timeout: float) -> Block | None:
+        with contextlib.suppress(NotReady, MediaLost):
+            if self._next in (None, reader.head):
+                reader.read(reader.head, 1, timeout)
+        head = reader.head
+        if (index := self._place(head, head - reader.history, 0)) is None or index == head:
+            return None
+        try:  # a block stops at the end of the ring, so that it is always a view
+            block = reader.read(index, min(head - index, reader.ring_length - index % reader.ring_length))
+        except (NotReady, MediaLost):
+            return None
+        self._next = index + block.count
+        return block
+
+    def _place(self, newest: int, oldest: int, ahead: int) -> int | None:
+        """The next index, after a jump of the head either way."""
+        if self._next is None or self._next > newest + ahead:
+            self._next = newest or None
+        elif self._next < oldest:
+            self.lost += newest - self._next
+            self.overrun += newest - self._next
+            self._next = newest
+        return self._next

@@ -1,8 +1,9 @@
-"""What a media function is given."""
+"""What the function of a sender's `source` or a receiver's `sink` is given."""
 
 import threading
-from collections.abc import Iterator
-from typing import Protocol, TypeVar
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
 
 from ._media import Block, Grain
 
@@ -25,3 +26,13 @@ class Stream(Protocol[_Item]):
         """Set when the function should return. The loop ends by itself then."""
 
     def __iter__(self) -> Iterator[_Item]: ...
+
+
+@dataclass(frozen=True)
+class ItemStream:
+    name: str
+    stop: threading.Event
+    items: Iterable[Any]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.items)

@@ -15,7 +15,7 @@ PUBLIC = [
     ".".join(each.parent.relative_to(ROOT).parts)
     for top in ("mxl", "nmos")
     for each in (ROOT / top).rglob("__init__.py")
-    if "/_" not in str(each.parent.relative_to(ROOT))
+    if "/_" not in str(each.parent.relative_to(ROOT)) and each.parent.name not in ("runtime", "functions")
 ]
 
 
@@ -28,7 +28,7 @@ def test_every_public_name_is_in_the_library_page(package):
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/library.md").read_text()))
     module = importlib.import_module(package)
     assert set(module.__all__) <= listed
-    assert [each.name for each in (ROOT / package.replace(".", "/")).glob("[!_]*.py")] == []
+    assert {each.name for each in (ROOT / package.replace(".", "/")).glob("[!_]*.py")} <= {"text.py"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda each: each.name)
@@ -37,7 +37,8 @@ def test_links_lead_somewhere_and_configurations_load(page, tmp_path):
         assert (page.parent / target).exists()
     for text in blocks(page, "yaml"):
         (tmp_path / "node.yaml").write_text(text)
-        assert load(NodeConfig, tmp_path / "node.yaml", environment={}).senders
+        config = load(NodeConfig, tmp_path / "node.yaml", environment={})
+        assert config.senders or config.functions
 
 
 def test_the_tests_that_the_conformance_page_names_exist():
@@ -50,3 +51,9 @@ def test_the_tests_that_the_conformance_page_names_exist():
 def test_the_mxl_example_runs(ram):
     code = blocks(ROOT / "docs/library.md", "python")[0].replace("/dev/shm/example", str(ram))
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "64\n"
+
+
+def test_the_function_in_the_manual_passes_the_manuals_test():
+    function, test = blocks(ROOT / "docs/functions.md", "python")
+    exec(function + test.replace("from studio import fader", ""), module := {})
+    assert module["test_the_fader_fades"]() is None

@@ -5,8 +5,9 @@ import sys
 
 import typer
 
-from .. import VERSION, logs
-from . import control, flows, servers
+from .. import logs
+from ..version import VERSION
+from . import control, flows, nodes, servers
 
 _EX_CONFIG = 78
 
@@ -17,6 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(nodes.app)
 app.add_typer(servers.app)
 app.add_typer(control.app)
 app.add_typer(flows.domain_app, name="domain")

@@ -1,6 +1,8 @@
 """The controller's commands. Exit status: 0 if everything was done, 1 if anything was not, 2 for wrong usage."""
 
 import asyncio
+import contextlib
+import math
 import os
 import re
 from collections.abc import Awaitable, Callable
@@ -9,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .output import AsJson, console, print_json, say, table
-from .servers import Registries
+from ..output import AsJson, console, print_json, say, summary, table
+from .options import Registries, pairs
 
 if TYPE_CHECKING:
     from nmos import Json
@@ -20,6 +22,7 @@ app = typer.Typer()
 
 Receivers = Annotated[list[str], typer.Argument(metavar="RECEIVER...", help="By label, NODE/LABEL or id.")]
 At = Annotated[str | None, typer.Option(metavar="TIME", help="+SECONDS from now, or TAI as SECONDS:NANOSECONDS.")]
+_SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 _ROUTE = re.compile(r"([\w-]+):(\d{1,4})(?:-(\d{1,4}))?=(?:none|null|([\w-]+):(\d{1,4})(?:-(\d{1,4}))?)")
 
 
@@ -123,6 +126,37 @@ def cancel(receivers: Receivers, registry: Registries = None, as_json: AsJson = 
     _run(registry, as_json, call_off)
 
 
+@app.command("set")
+def set_parameters(
+    function: Annotated[str, typer.Argument(metavar="FUNCTION", help="By name, or NODE/NAME.")],
+    values: Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="Default: show them.")] = None,
+    registry: Registries = None,
+    at: At = None,
+    ramp_ms: Annotated[float, typer.Option(min=0, max=86_400_000, help="How long floats take to get there.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Change a function's parameters together, on one grain."""
+    given = pairs(values, "KEY=VALUE")
+
+    async def change(controller: "Controller") -> None:
+        node, name = controller.functions.find(function)
+        found = await controller.functions.get(node, name)
+        schemas = found["schema"]["properties"]
+        if typed := {key: _typed(text, schemas.get(key, {})) for key, text in given.items()}:
+            found = await controller.functions.set(node, name, typed, at=_time(at), ramp_ms=ramp_ms)
+        if as_json:
+            print_json(found)
+        elif typed:
+            changes = ", ".join(f"{key}={text}" for key, text in given.items())
+            say(f"{node['label']}/{name} {'will have' if at else 'has'} {changes}")
+        else:
+            rows = [(key, value, summary(schemas.get(key, {}))) for key, value in found["parameters"].items()]
+            console().print(table(f"{node['label']}/{name}, {found['state']}", ["Parameter", "Value", "Allowed"], rows))
+
+    _time(at)
+    _run(registry, as_json, change)
+
+
 @app.command("map")
 def map_channels(
     device: Annotated[
@@ -162,8 +196,9 @@ def map_channels(
 def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"], Awaitable[None]]) -> None:
     from nmos import ApiError
     from nmos.controller import Controller, View
+    from nmos.discovery import FixedUrls
 
-    from .. import config
+    from .. import config, running_demo
     from ..network import make_discovery, make_locator
 
     # A client is bound to nothing, so it looks for a registry on every interface unless it is told one.
@@ -174,8 +209,13 @@ def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"
         discovery = make_discovery(settings)
         try:
             async with settings.tls.settings.client(5) as client:
-                view = View(make_locator(settings, discovery, "query"), client)
-                await view.load()
+                view = View(locator := make_locator(settings, discovery, "query"), client)
+                try:
+                    await view.load()
+                except ApiError:
+                    if locator.urls() or (demo := running_demo.find()) is None:
+                        raise
+                    await (view := View(FixedUrls(demo.registry), client)).load()
                 await work(Controller(view, client))
         finally:
             await discovery.close()
@@ -217,6 +257,22 @@ def _time(text: str | None) -> int | None:
     except ValueError:
         raise typer.BadParameter("write +SECONDS, or a TAI time as SECONDS:NANOSECONDS", param_hint="--at") from None
     return at
+
+
+def _typed(text: str, schema: "Json") -> object:
+    """Text that is not of the parameter's type is sent as it is, for the node to say what is wrong with it."""
+    word = text.strip().lower()
+    choices = {str(each): each for each in schema.get("enum", ())}
+    if (choice := choices.get(text, {key.lower(): each for key, each in choices.items()}.get(word))) is not None:
+        return choice
+    if schema.get("type") == "boolean":
+        return _SWITCHES.get(word, text)
+    if schema.get("type") in ("number", "integer"):
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                if math.isfinite(number := kind(word)):
+                    return number
+    return text
 
 
 def _action(routes: list[str]) -> "dict[str, Json]":

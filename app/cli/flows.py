@@ -11,7 +11,7 @@ import typer
 
 import mxl
 
-from .output import AsJson, console, megabytes, print_json, say, table
+from ..output import AsJson, console, megabytes, print_json, say, table
 
 if TYPE_CHECKING:
     from rich.console import Group

@@ -1,23 +1,13 @@
-"""The commands that run a server, and `check`."""
+"""The commands that run the demo, a registry and a controller."""
 
-import asyncio
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from . import output
+from .options import Host, Registries
 
 app = typer.Typer()
-
-Config = Annotated[
-    Path | None, typer.Argument(metavar="CONFIG", help="A YAML file. Without one, only the environment counts.")
-]
-Host = Annotated[str | None, typer.Option(help="The address to bind. Default: 127.0.0.1.")]
-Registries = Annotated[
-    list[str] | None, typer.Option("--registry", metavar="URL", help="Repeat it for fallbacks. Default: DNS-SD.")
-]
 
 
 @app.command()
@@ -28,38 +18,6 @@ def demo(
     from ..demo import run
 
     raise typer.Exit(run(duration))
-
-
-@app.command()
-def node(
-    config: Config = None,
-    host: Host = None,
-    port: Annotated[int | None, typer.Option(help="Default: 8080.")] = None,
-    registry: Registries = None,
-) -> None:
-    """Run a node. SIGHUP reloads its configuration."""
-    from .. import config as settings
-    from .. import server
-    from ..node.server import Node
-
-    read = partial(
-        settings.load, settings.NodeConfig, config, {"http.host": host, "http.port": port, "registry.urls": registry}
-    )
-    first = read()
-
-    async def serve(stop: asyncio.Event) -> None:
-        await Node(first, read, str(config or "the environment")).serve(stop)
-
-    server.run(first, serve)
-
-
-@app.command()
-def check(config: Config = None) -> None:
-    """Validate a configuration, and print the resources and ring memory that it would need."""
-    from ..check import report
-
-    for each in report(config):
-        output.console().print(each, markup=False)
 
 
 @app.command("registry")

@@ -1,40 +1,43 @@
-"""Configuration: a YAML file, overridden by the environment, overridden by flags."""
+"""Configuration: a YAML file, overridden by the environment, overridden by flags. It knows no function's type."""
 
-from ._channels import ChannelLayout, channel_layout
-from ._functions import (
-    Bars,
-    ChannelMapSource,
-    CommandFunction,
-    FileSource,
-    PythonFunction,
-    Record,
-    Relay,
-    TimecodeSource,
-    ToneSource,
-)
-from ._load import ConfigError, load
-from ._node import NodeConfig, ReceiverConfig, SenderConfig
+from ._channels import InputConfig, Routing, ToneConfig
+from ._functions import Attachment, FunctionConfig, PortConfig, ReceiverConfig, SenderConfig, StreamCall
+from ._load import ConfigError, Reading, load, read
+from ._media import ANY_CHANNELS, ANY_DATA, ANY_VIDEO, STEREO, Audio, Data, Video, constraints_of, ranked
+from ._node import NodeConfig
+from ._section import Key, Mistake
 from ._servers import ClientConfig, ControllerConfig, RegistryConfig, ServerConfig
+from ._yaml import scalar
 
 __all__ = [
-    "Bars",
-    "ChannelLayout",
-    "ChannelMapSource",
+    "ANY_CHANNELS",
+    "ANY_DATA",
+    "ANY_VIDEO",
+    "STEREO",
+    "Attachment",
+    "Audio",
     "ClientConfig",
-    "CommandFunction",
     "ConfigError",
     "ControllerConfig",
-    "FileSource",
+    "Data",
+    "FunctionConfig",
+    "InputConfig",
+    "Key",
+    "Mistake",
     "NodeConfig",
-    "PythonFunction",
+    "PortConfig",
+    "Reading",
     "ReceiverConfig",
-    "Record",
     "RegistryConfig",
-    "Relay",
+    "Routing",
     "SenderConfig",
     "ServerConfig",
-    "TimecodeSource",
-    "ToneSource",
-    "channel_layout",
+    "StreamCall",
+    "ToneConfig",
+    "Video",
+    "constraints_of",
     "load",
+    "ranked",
+    "read",
+    "scalar",
 ]

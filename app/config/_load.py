@@ -1,26 +1,55 @@
 """Putting the file, the environment and the flags together, and saying where a mistake is."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pydantic import ValidationError
 
-from mxl._text import read_text
+from mxl.text import complaint, read_text, suggestion
 
 from . import _yaml
 from ._node import NodeConfig
-from ._section import Key, Mistake, Section, suggestion
+from ._section import Key, Mistake, Section, UnknownKey
 
 MAX_FILE_BYTES = 1024 * 1024
 _PREFIX = "NMOS_MXL_"
-_MOST_MISTAKES = 10
+_MOST_MISTAKES = 100
+_NAMED = (("senders",), ("receivers",), ("functions",))  # one entry of these can be left out by itself
 _Config = TypeVar("_Config", bound=Section)
 
 
 class ConfigError(Exception):
     """The message names the file, the key and the remedy."""
+
+
+@dataclass(frozen=True)
+class Reading(Generic[_Config]):
+    """A configuration as it was read. The parts of it that have `mistakes` are `left_out` of `config`."""
+
+    config: _Config
+    file: Path | None
+    mistakes: Sequence[str]
+    left_out: Collection[Key]
+    origins: Mapping[Key, str]
+
+    @property
+    def source(self) -> str:
+        return str(self.file or "the environment")
+
+    @property
+    def folder(self) -> Path:
+        return _folder(self.file)
+
+    def place(self, mistake: Mistake) -> str:
+        """A line that names the file, the line and the key."""
+        return _placed(mistake.key, str(mistake), self.origins, self.source)
+
+    def refuse(self, more: Iterable[Mistake] = ()) -> None:
+        """Raise `ConfigError` with every mistake, if there is any."""
+        _refuse([*self.mistakes, *map(self.place, more)])
 
 
 def load(
@@ -29,25 +58,62 @@ def load(
     flags: Mapping[str, object] | None = None,
     environment: Mapping[str, str] = os.environ,
 ) -> _Config:
-    """`flags` are by dotted key; those that are None were not given."""
+    reading = read(model, file, flags, environment)
+    reading.refuse()
+    return reading.config
+
+
+def read(
+    model: type[_Config],
+    file: Path | None = None,
+    flags: Mapping[str, object] | None = None,
+    environment: Mapping[str, str] = os.environ,
+) -> Reading[_Config]:
+    """`flags` are by dotted key; those that are None were not given. Raises `ConfigError` if nothing can be read."""
     data, origins = _read(file) if file else ({}, {})
     for name, text in sorted(environment.items()):
         if key := _environment_key(name, model):
             try:
                 structured = text.lstrip().startswith(("[", "{")) and key[-1] not in ("label", "description", "seed")
-                value = _yaml.parse(text, key)[0] if structured or _yaml.is_free_form(key) else text or None
+                value = _yaml.parse(text, key)[0] if structured or "options" in key[2:] else text and _yaml.scalar(text)
             except _yaml.YamlError as error:
                 raise ConfigError(f"{name}: {error}") from None
-            _override(data, origins, key, value, name)
+            _override(data, origins, key, value if text else None, name)
     for name, value in (flags or {}).items():
         if value is not None:
             _override(data, origins, tuple(name.split(".")), value, "the command line")
-    try:
-        return model.model_validate(data, context={"folder": file.absolute().parent if file else Path.cwd()})
-    except ValidationError as error:
-        source = str(file or "the environment")
-        lines = [_describe(each, data, origins, source) for each in error.errors()[:_MOST_MISTAKES]]
-        raise ConfigError("\n".join(dict.fromkeys(lines))) from None
+    mistakes: list[str] = []
+    left_out: set[Key] = set()
+    while True:
+        try:
+            config = model.model_validate(data, context={"folder": _folder(file)})
+            return Reading(config, file, mistakes, left_out, origins)
+        except ValidationError as error:
+            found = [_describe(each, data) for each in error.errors()]
+        mistakes += [_placed(key, message, origins, str(file or "the environment")) for key, message in found]
+        parts = {key[: 2 if key[:1] in _NAMED else 1] for key, _ in found}
+        if not any([_drop(data, part) for part in parts]):  # noqa: C419 (every part is to be dropped)
+            _refuse(mistakes)
+        left_out |= parts
+
+
+def _folder(file: Path | None) -> Path:
+    return file.absolute().parent if file else Path.cwd()
+
+
+def _drop(data: Any, key: Key) -> bool:
+    for step in key[:-1]:
+        data = data.get(step)
+    if not key or not isinstance(data, dict) or key[-1] not in data:
+        return False
+    del data[key[-1]]
+    return True
+
+
+def _refuse(mistakes: Sequence[str]) -> None:
+    if lines := list(dict.fromkeys(mistakes)):
+        more = [f"and {len(lines) - _MOST_MISTAKES} more"] if len(lines) > _MOST_MISTAKES else []
+        raise ConfigError("\n".join(lines[:_MOST_MISTAKES] + more))
 
 
 def _read(file: Path) -> tuple[dict[str, Any], dict[Key, str]]:
@@ -81,7 +147,7 @@ def _override(data: dict[str, Any], origins: dict[Key, str], key: Key, value: ob
     """A variable's name has no case and no hyphen, so it stands for the file's key that matches but for those."""
     path: Key = ()
     for depth, step in enumerate(map(str, key), 1):
-        name = next((each for each in data if each.lower().replace("-", "_") == step), step)
+        name = next((each for each in data if step in (each, each.lower().replace("-", "_"))), step)
         path = (*path, name)
         origins.setdefault(path, origin)
         if depth == len(key):
@@ -95,21 +161,18 @@ def _override(data: dict[str, Any], origins: dict[Key, str], key: Key, value: ob
     origins[path] = origin
 
 
-def _describe(error: Any, data: Any, origins: Mapping[Key, str], source: str) -> str:
-    cause = error.get("ctx", {}).get("error")
+def _describe(error: Any, data: Any) -> tuple[Key, str]:
     key: Key = ()
     for step in error["loc"]:  # pydantic adds steps of its own, for the members of a union
         if (isinstance(data, dict) and step in data) or (isinstance(data, list) and isinstance(step, int)):
             key, data = (*key, step), data[step]
-    if isinstance(cause, Mistake):
+    if isinstance(cause := error.get("ctx", {}).get("error"), Mistake):
         key += cause.key
     if error["type"] == "missing":
-        key, message = (*key, error["loc"][-1]), "this key is required; add it"
-    elif error["type"] in ("model_type", "dict_type", "model_attributes_type"):
-        message = f"expected keys and values, as in {{key: value}}, not {error['input']!r:.60}"
-    else:
-        message = (
-            str(cause) if cause else f"{error['msg'].replace('Input should', 'it should')}, not {error['input']!r:.60}"
-        )
+        key += (error["loc"][-1],)
+    return key, f"unknown key; {error['input']}" if isinstance(error["input"], UnknownKey) else complaint(error)
+
+
+def _placed(key: Key, message: str, origins: Mapping[Key, str], source: str) -> str:
     origin = next((origins[key[:end]] for end in range(len(key), 0, -1) if key[:end] in origins), source)
-    return f"{origin}: {'.'.join(map(str, key)) or 'the configuration'}: {message}"
+    return f"{origin}: {'.'.join(map(str, key)) or 'the configuration'}: {' '.join(message.splitlines())}"

@@ -1,5 +1,7 @@
 """The `video`, `audio` and `data` keys: a sender's format, or a receiver's capabilities."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +14,13 @@ from ._section import Many, Mistake, Rate, Section, Text
 
 ANY_CHANNELS = 64
 _MODES = ("progressive", "interlaced_tff", "interlaced_bff")
+_FRONT = ["Left", "Right", "Centre", "LFE"]
+_LAYOUTS = {
+    "mono": ["Mono"],
+    "stereo": _FRONT[:2],
+    "5.1": [*_FRONT, "Left Surround", "Right Surround"],
+    "7.1": [*_FRONT, "Left Side", "Right Side", "Left Rear", "Right Rear"],
+}
 _V210: dict[str, Any] = {"color_sampling": "YCbCr-4:2:2", "component_depth": 10}
 
 
@@ -76,6 +85,16 @@ class Audio(Section):
     channels: Annotated[int, Field(ge=1, le=1024)] | None = None
     rate: Rate | None = None
     labels: Annotated[list[Text], Many] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, given: Any) -> Any:
+        name = given.get("channels") if isinstance(given, dict) else None
+        if isinstance(name, str) and (labels := _LAYOUTS.get(name.strip().lower())):
+            return given | {"channels": len(labels), "labels": given.get("labels") or labels}
+        if isinstance(name, str) and name.strip().isalpha():
+            raise Mistake((), f"{name!r} is not a layout; give a number of channels, or one of {', '.join(_LAYOUTS)}")
+        return given
 
     @property
     def media(self) -> mxl.AudioFormat:
@@ -146,6 +165,7 @@ VideoChoices = Annotated[list[VideoSpec], BeforeValidator(_choices)]
 AudioChoice = Annotated[AudioSpec, BeforeValidator(_audio_or_any)]
 DataChoices = Annotated[list[DataSpec], BeforeValidator(_choices)]
 
+STEREO = Audio.model_construct(channels=2, rate=None, labels=_LAYOUTS["stereo"])
 ANY_VIDEO = _constraints(
     "any video",
     media_type=Constraint(("video/v210", "video/v210a")),
@@ -155,3 +175,18 @@ ANY_VIDEO = _constraints(
     **_V210,
 )
 ANY_DATA = _constraints("any ancillary data", media_type="video/smpte291")
+
+
+def constraints_of(format: mxl.Format) -> ConstraintSet:
+    """What a port of video or data takes with no conversion."""
+    if not isinstance(format, mxl.VideoFormat):
+        return Data.model_construct(rate=format.rate).constraints
+    keys = ("width", "height", "rate", "interlace_mode", "alpha")
+    return Video.model_construct(**{key: getattr(format, key) for key in keys}).constraints
+
+
+def ranked(sets: Sequence[ConstraintSet]) -> tuple[ConstraintSet, ...]:
+    """Earlier sets are preferred."""
+    if len(sets) < 2:
+        return tuple(sets)
+    return tuple(replace(each, preference=max(100 - rank, -100)) for rank, each in enumerate(sets))

@@ -1,9 +1,7 @@
 """What every part of the configuration shares. Values arrive as text, and each field says what it makes of it."""
 
-import difflib
 import os
 import unicodedata
-from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +17,7 @@ from pydantic import (
 )
 
 import mxl
+from mxl.text import suggestion
 
 Key = tuple[str | int, ...]
 
@@ -31,11 +30,8 @@ class Mistake(ValueError):
         self.key = key
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    known = list(known)
-    if close := difflib.get_close_matches(word.lower(), known, 1):
-        return f"did you mean {close[0]!r}?"
-    return f"use one of: {', '.join(known[:20])}" if known else "there are none"
+class UnknownKey(str):
+    """Stands for the value of a key that does not exist, and is the advice to give."""
 
 
 class Section(BaseModel):
@@ -47,10 +43,13 @@ class Section(BaseModel):
         """A key with nothing after it is the same as no key."""
         if not isinstance(given, dict):
             return {} if given is None else given
-        for key in given:
-            if key not in cls.model_fields:
-                raise Mistake((key,), f"unknown key; {suggestion(key, cls.model_fields)}")
-        return {key: value for key, value in given.items() if value is not None}
+        known = cls.model_fields
+        stray = () if cls.model_config["extra"] == "allow" else given.keys() - known
+        return {
+            key: UnknownKey(suggestion(key, known)) if key in stray else value
+            for key, value in given.items()
+            if value is not None or key in stray
+        }
 
 
 def as_list(given: Any) -> Any:
@@ -82,7 +81,14 @@ def _rate(given: Any) -> Fraction:
     return mxl.parse_rate(str(given))
 
 
+def _name(given: str) -> str:
+    if not 0 < len(given) <= 64 or not given.isprintable() or "/" in given or not given.strip("."):
+        raise ValueError("a name is 1 to 64 printable characters with no slash; put anything else in `label`")
+    return given
+
+
 Text = Annotated[str, AfterValidator(_text)]
+Name = Annotated[Text, AfterValidator(_name)]
 Word = BeforeValidator(lambda given: given.strip().lower() if isinstance(given, str) else given)
 Many = BeforeValidator(as_list)
 Tags = dict[Text, Annotated[list[Text], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]]

@@ -1,7 +1,7 @@
 """YAML as text and structure, with the line of every key.
 
-Scalars stay text, so a label of `1080` or `no` is not taken for a number or a boolean. Only a function's
-`options`, whose types we cannot know, are read the usual way.
+Scalars stay text, so a label of `1080` or `no` is not taken for a number or a boolean. Each also carries
+what YAML makes of it, for a function's options that have no annotation.
 """
 
 import unicodedata
@@ -9,11 +9,14 @@ from typing import Any
 
 import yaml
 
+from mxl.runtime import Scalar
+
 from ._section import Key
 
 MAX_DEPTH, MAX_VALUES = 32, 200_000
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
+_MERGE, _NULL, _TEXT = (f"tag:yaml.org,2002:{each}" for each in ("merge", "null", "str"))
+_RESOLVER = yaml.resolver.Resolver()
 
 
 class YamlError(ValueError):
@@ -22,8 +25,18 @@ class YamlError(ValueError):
         self.line = line
 
 
-def is_free_form(key: Key) -> bool:
-    return "options" in key[3:]
+def scalar(text: str) -> Scalar:
+    """Text as if it stood in a file with no quotes round it."""
+    return _scalar(yaml.ScalarNode(_RESOLVER.resolve(yaml.ScalarNode, text, (True, False)), text))  # type: ignore[no-untyped-call]
+
+
+def _scalar(node: yaml.Node) -> Scalar:
+    made = Scalar(node.value)
+    try:
+        made.value = node.value if node.tag == _TEXT else yaml.constructor.SafeConstructor().construct_object(node)
+    except (ValueError, KeyError, AttributeError):  # such as a date that does not exist
+        made.value = node.value
+    return made
 
 
 def parse(text: str, under: Key = ()) -> tuple[Any, dict[Key, int]]:
@@ -67,12 +80,7 @@ class _Builder:
             return [self.build(each, (*key, number), depth + 1) for number, each in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key, depth + 1)
-        if not is_free_form(key):
-            return None if node.tag == _NULL else node.value
-        try:
-            return yaml.constructor.SafeConstructor().construct_object(node)
-        except (ValueError, KeyError, AttributeError) as error:
-            raise YamlError(line, f"cannot read {node.value!r} ({error}); put it in quotes") from None
+        return None if node.tag == _NULL else _scalar(node)
 
     def _mapping(self, node: yaml.MappingNode, key: Key, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}

@@ -1,1 +1,1 @@
-"""The node: NMOS activations on one side, MXL workers on the other."""
+"""The node: a graph of functions, an engine that runs it, and an adapter for each API."""

@@ -12,7 +12,7 @@ from pathlib import Path
 import mxl
 from nmos import ApiError, Json
 
-from ..config import ConfigError, NodeConfig
+from ..config import Mistake, NodeConfig
 
 log = logging.getLogger("nmos_mxl")
 
@@ -29,12 +29,12 @@ class Domains:
         return cls({each.id: each for each in found}, [each.id for each in found if each.writable], problems)
 
     @classmethod
-    def prepare(cls, config: NodeConfig, origin: str, *, create: bool = True) -> "Domains":
+    def prepare(cls, config: NodeConfig, *, create: bool = True) -> tuple["Domains", list[Mistake]]:
         """Scan, after making the domains that the configuration asks for, or without `create`, imagining them.
 
-        Raises `ConfigError` if the node could not work with the result.
+        The mistakes are those that a node cannot start with.
         """
-        domains = cls.scan(config)
+        domains, faults = cls.scan(config), []
         missing = [
             path
             for path in domains.problems
@@ -46,36 +46,35 @@ class Domains:
                 try:
                     mxl.Domain.create(path, id=id)
                 except mxl.MxlError as error:
-                    remedy = "choose a folder that this user can write"
-                    raise ConfigError(f"{origin}: mxl.domains: {error}; {remedy}") from None
+                    faults.append(f"{error}; choose a folder that this user can write")
             else:
                 domains.by_id[id] = mxl.Domain(path, id, path.name)
                 domains.writable.append(id)
                 del domains.problems[path]
         if create and missing:
             domains = cls.scan(config)
-        domains._check(config, origin)
-        return domains
-
-    def _check(self, config: NodeConfig, origin: str) -> None:
         # A folder that is only empty may be filled later. Anything else named outright has to be right.
-        named = [why for path, why in self.problems.items() if path in config.mxl.paths and not _is_empty_holder(path)]
-        if faults := named or ([] if self.by_id else list(self.problems.values())):
-            raise ConfigError("\n".join(f"{origin}: mxl.domains: {each}" for each in faults))
-        for name, sender in config.senders.items():
-            if sender.domain is not None and self.named(sender.domain) is None:
-                known = ", ".join(f"{each.label!r} at {each.path}" for each in self.by_id.values())
-                raise ConfigError(
-                    f"{origin}: senders.{name}.domain: no domain has the id, label or path {sender.domain!r}; "
-                    f"there are: {known}"
-                )
+        named = [
+            why for path, why in domains.problems.items() if path in config.mxl.paths and not _is_empty_holder(path)
+        ]
+        faults = faults or named or ([] if domains.by_id else list(domains.problems.values()))
+        return domains, [Mistake(("mxl", "domains"), each) for each in faults]
 
-    def warn(self, before: "Domains | None" = None) -> None:
+    def reclaim(self, device_id: str) -> None:
+        """Remove what an earlier run of this node left behind. Other writers' leftovers are not ours to touch."""
+        for id in self.writable:
+            try:
+                for path, size in self.by_id[id].sweep(owner=device_id).items():
+                    log.info("reclaimed %d bytes in %s", size, path)
+            except mxl.MxlError as error:
+                log.warning("%s", error)
+
+    def warn(self, before: "Domains") -> None:
         for path, problem in self.problems.items():
-            if before is None or before.problems.get(path) != problem:
+            if before.problems.get(path) != problem:
                 log.warning("domain left out: %s", problem)
         for id, domain in self.by_id.items():
-            if before is None or id not in before.by_id:
+            if id not in before.by_id:
                 log.info(
                     "domain %s (%s) at %s%s",
                     id,

@@ -20,6 +20,7 @@ log = logging.getLogger("nmos_mxl")
 
 FORMAT_VERSION = 1
 _SECTIONS = ("connections", "constraints", "channel_map")
+_LATER_SECTIONS = ("parameters",)  # a file may lack these
 _DAMAGE = (ApiError, ValueError, KeyError, TypeError, AttributeError)
 
 
@@ -27,9 +28,10 @@ class SavedState:
     """With no folder it remembers nothing."""
 
     def __init__(self, folder: Path | None, origin: str) -> None:
-        self.problem: str | None = None
+        self._damage: str | None = None
+        self._failure: str | None = None  # of the last write
         self._path = folder / "state.json" if folder else None
-        self._data: dict[str, Json] = {section: {} for section in _SECTIONS}
+        self._data: dict[str, Json] = {section: {} for section in _SECTIONS + _LATER_SECTIONS}
         self._changes = self._written = 0
         self._writing = asyncio.Lock()
         if folder is not None:
@@ -44,20 +46,37 @@ class SavedState:
                 ) from None
 
     @property
+    def problem(self) -> str | None:
+        return self._failure or self._damage
+
+    @property
     def in_use(self) -> bool:
         return self._path is not None
 
     def get(self, section: str, key: str) -> Json | None:
         return self._data[section].get(key)
 
-    async def put(self, section: str, key: str, value: Json) -> None:
+    def set(self, section: str, key: str, value: Json) -> None:
+        """It is written with the next `flush`."""
         if self._path is not None:
             self._data[section][key] = value
             self._changes += 1
+
+    async def put(self, section: str, key: str, value: Json) -> None:
+        self.set(section, key, value)
+        await self.flush()
+
+    def forget(self, section: str, key: str) -> None:
+        self._changes += self._data[section].pop(key, None) is not None
+
+    async def retry(self) -> None:
+        """Write what has not been written, if that can be done now."""
+        with contextlib.suppress(ApiError):
             await self.flush()
 
-    def forget(self, key: str) -> None:
-        self._changes += sum(section.pop(key, None) is not None for section in self._data.values())
+    def close(self) -> None:
+        if self._path is not None:
+            self._lock.close()
 
     async def flush(self) -> None:
         """Changes that arrive during one write share the next."""
@@ -71,12 +90,13 @@ class SavedState:
                 try:
                     await asyncio.to_thread(self._write, self._path, text)
                 except OSError as error:
-                    self.problem = f"cannot save {self._path}: {error.strerror}"
-                    log.error("%s", self.problem)
+                    before, self._failure = self._failure, f"cannot save {self._path}: {error.strerror}"
+                    if self._failure != before:
+                        log.error("%s", self._failure)
                     raise ApiError(
-                        500, f"the change is in effect, but will not survive a restart: {self.problem}"
+                        500, f"the change is in effect, but will not survive a restart: {self._failure}"
                     ) from None
-                self._written = changes
+                self._written, self._failure = changes, None
 
     @contextlib.contextmanager
     def reading(self, what: str) -> Iterator[None]:
@@ -85,11 +105,11 @@ class SavedState:
             yield
         except _DAMAGE as error:
             assert self._path is not None
-            if self.problem is None:
+            if self._damage is None:
                 kept = self._path.with_name(f"state.json.damaged-{time.time_ns()}")
                 shutil.copyfile(self._path, kept)
-                self.problem = f"{what} in {self._path} could not be read ({error}); the file is kept as {kept.name}"
-            log.error("%s", self.problem)
+                self._damage = f"{what} in {self._path} could not be read ({error}); the file is kept as {kept.name}"
+            log.error("%s", self._damage)
 
     def status(self) -> Json:
         return {"file": str(self._path) if self._path else None, "problem": self.problem}
@@ -103,7 +123,8 @@ class SavedState:
             saved = orjson.loads(self._path.read_bytes())
             if saved["format"] != FORMAT_VERSION:
                 raise ValueError(f"it is of format {saved['format']!r}, and this release reads {FORMAT_VERSION}")
-            self._data = {section: dict(saved[section].items()) for section in _SECTIONS}
+            saved = {section: {} for section in _LATER_SECTIONS} | saved
+            self._data = {section: dict(saved[section].items()) for section in self._data}
 
     @staticmethod
     def _write(path: Path, text: bytes) -> None:

@@ -1,126 +1,155 @@
-"""What a node says of itself: status, previews and metrics."""
+"""What a node says of its ports and functions."""
 
-import asyncio
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
-from typing import Annotated
+from typing import Any, NotRequired
 
-from fastapi import APIRouter, Path, Response
-from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+from pydantic import ConfigDict, with_config
+from typing_extensions import TypedDict
 
 import mxl
-from mxl._workers import FlowAddress, Pool
-from nmos import ApiError, Json
-from nmos.http import JsonResponse, listing
-from nmos.node import Registration
+from mxl.runtime import PortStatus
+from nmos import format_time
 
-from .ends import End, refusals
-from .media import Media
-
-PREVIEW_INTERVAL = 0.2  # seconds for which a picture is served again
-MOST_PREVIEWS = 16  # of different flows, being made or waiting to be
+from ..clocks import to_tai
+from .engine import Engine
+from .graph import Function, Port, Receiver
 
 
-def end_status(end: End) -> Json:
-    status, address = end.status(), end.address
-    return {
-        "id": end.id,
+class InputReport(TypedDict):
+    state: str
+    detail: str
+    flow_id: str | None
+    index_offset: int
+    missed: int
+
+
+@with_config(ConfigDict(extra="allow"))
+class PortReport(TypedDict):
+    """The function of one sender or receiver adds its readings."""
+
+    id: str
+    name: str
+    role: str
+    function: str | None
+    state: str
+    detail: str
+    count: int
+    lost: int
+    lag_ms: float | None
+    format: str | None
+    domain_id: str | None
+    flow_id: str | None
+    index_offset: int
+    pid: int | None
+    restarts: int
+    load: float
+    inputs: dict[str, InputReport]
+    levels: NotRequired[list[float]]
+
+
+class PendingReport(TypedDict):
+    at: str
+    parameters: dict[str, Any]
+    ramp_ms: float
+
+
+class FunctionReport(TypedDict):
+    """`load` is the share of each period that a call takes, and `dropped` the calls that there was no time for."""
+
+    label: str
+    description: str
+    state: str
+    detail: str
+    ports: dict[str, PortReport]
+    parameters: dict[str, Any]
+    pending: list[PendingReport]
+    schema: dict[str, Any]
+    readings: dict[str, Any]
+    load: float
+    dropped: int
+    pid: int | None
+    restarts: int
+
+
+def port_report(engine: Engine, port: Port) -> PortReport:
+    function = engine.graph.functions[port.function_id]
+    status, whole, address = engine.status(port), engine.function_status(function), engine.address(port)
+    running = engine.is_enabled(port)
+    inputs = _inputs(engine, function) if running and not (function.listed and isinstance(port, Receiver)) else {}
+    notes = [] if isinstance(port, Receiver) or status.state != "writing" else _notes(inputs)
+    report: PortReport = {
+        "id": port.id,
+        "name": port.name,
+        "role": port.role,
+        "function": function.name if function.listed else None,
         "state": status.state,
-        "detail": status.detail,
+        "detail": "; ".join(filter(None, (status.detail, *notes))),
         "count": status.count,
         "lost": status.lost,
         "lag_ms": None if status.lag_ns is None else round(status.lag_ns / 1e6, 1),
         "format": str(status.definition.format) if status.definition else None,
-        "domain_id": address and address.domain.id,
-        "flow_id": address and address.flow_id,
+        "domain_id": address.domain.id if address else None,
+        "flow_id": address.flow_id if address else None,
+        "index_offset": status.index_offset,
+        "pid": whole.pid if running else None,
+        "restarts": whole.restarts,
+        "load": whole.load,
+        "inputs": inputs,
+    }
+    if status.levels is not None:
+        report["levels"] = list(status.levels)
+    if not function.listed:
+        for name, value in whole.readings.items():
+            if value is not None:
+                report.setdefault(name, value)  # type: ignore[misc]
+    return report
+
+
+def function_report(engine: Engine, function: Function) -> FunctionReport:
+    status, parameters, now = engine.function_status(function), engine.parameters(function), mxl.now()
+    ports = {each.slot: port_report(engine, each) for each in function.ports}
+    # An input that nobody has connected is the operator's choice, and not a thing to report.
+    notes = [f"{slot}: {each.detail}" for slot, each in status.ports.items() if each.detail and each.flow_id]
+    return {
+        "label": function.label,
+        "description": function.description,
+        "state": status.state,
+        "detail": "; ".join(filter(None, (status.detail, parameters.problem, *notes))),
+        "ports": ports,
+        "parameters": parameters.values(now),
+        "pending": [
+            {"at": format_time(to_tai(each.at)), "parameters": dict(each.values), "ramp_ms": each.ramp_ns / 1e6}
+            for each in parameters.pending(now)
+        ],
+        "schema": dict(function.schema),
+        "readings": dict(status.readings),
+        "load": status.load,
+        "dropped": status.dropped,
         "pid": status.pid,
         "restarts": status.restarts,
-        "inputs": {name: asdict(each) for name, each in status.inputs.items()},
-        **status.measurements,
     }
 
 
-class _Previews:
-    """However many ask, each flow gets one picture an interval, and one is made at a time."""
-
-    def __init__(self, pool: Pool) -> None:
-        self._pool = pool
-        self._turn = asyncio.Lock()
-        self._pictures: dict[FlowAddress, asyncio.Task[bytes]] = {}
-
-    async def get(self, address: FlowAddress) -> bytes:
-        if address not in self._pictures:
-            if sum(not each.done() for each in self._pictures.values()) >= MOST_PREVIEWS:
-                raise ApiError(
-                    429, f"the limit of {MOST_PREVIEWS} previews at a time is reached", headers={"Retry-After": "1"}
-                )
-            self._pictures[address] = asyncio.create_task(self._make(address))
-        return await asyncio.shield(self._pictures[address])
-
-    async def _make(self, address: FlowAddress) -> bytes:
-        try:
-            async with self._turn:
-                with refusals():
-                    try:
-                        return await self._pool.preview(address)
-                    except (mxl.FlowNotFound, mxl.NotReady, mxl.FlowIncompatible, mxl.FlowDamaged) as error:
-                        raise ApiError(404, f"there is no picture: {error}") from None
-        finally:
-            asyncio.get_running_loop().call_later(PREVIEW_INTERVAL, self._pictures.pop, address)
-
-
-def router(media: Media, status: Callable[[], Json]) -> APIRouter:
-    routes, previews = APIRouter(tags=["Status"]), _Previews(media.pool)
-    listing(routes, "/api", ["v1"])
-    listing(routes, "/api/v1", ["status"])
-
-    @routes.get("/api/v1/status", summary="The state of every sender and receiver, and of the node")
-    async def whole() -> Response:
-        return JsonResponse(status())
-
-    def add_preview(kind: str) -> None:
-        @routes.get(
-            f"/api/v1/{kind}s/{{{kind}_name}}/preview.jpg",
-            summary=f"The newest picture of a {kind}, by its name or id",
-            response_class=Response,
-            responses={200: {"content": {"image/jpeg": {}}}},
+def _inputs(engine: Engine, function: Function) -> dict[str, InputReport]:
+    """By the name of the receiver, or the id of the IS-08 input. A sink's own receiver is not among them."""
+    told = engine.function_status(function).ports
+    slots = function.inputs if function.senders else function.borrowed
+    found: dict[str, PortStatus] = {
+        engine.graph.ports[id].name: told[slot] for slot, id in slots.items() if slot in told
+    }
+    for slot in function.mapped.keys() & told.keys():
+        found |= told[slot].sources
+    return {
+        name: InputReport(
+            state=each.state,
+            detail=each.detail,
+            flow_id=each.flow_id,
+            index_offset=each.index_offset,
+            missed=each.missed,
         )
-        async def preview(name: Annotated[str, Path(alias=f"{kind}_name")]) -> Response:
-            end = (media.senders if kind == "sender" else media.receivers).get(name) or media.managed.get(name)
-            if end is None or end.kind != kind:
-                raise ApiError(404, f"this node has no {kind} {name!r:.80}")
-            if (address := end.address) is None:
-                raise ApiError(404, f"there is no picture: {kind} {end.name} is {end.status().state}")
-            return Response(await previews.get(address), media_type="image/jpeg", headers={"Cache-Control": "no-store"})
-
-    add_preview("sender")
-    add_preview("receiver")
-    return routes
+        for name, each in found.items()
+        if each.state != "disabled"
+    }
 
 
-def metrics(media: Media, registration: Registration) -> Sequence[Metric]:
-    labels = ["kind", "name"]
-    count = CounterMetricFamily("nmos_mxl_grains", "Grains, or samples per channel, written or read", labels=labels)
-    lost = CounterMetricFamily("nmos_mxl_lost", "Grains, or samples per channel, skipped or missed", labels=labels)
-    restarts = CounterMetricFamily("nmos_mxl_worker_restarts", "Restarts of the worker process", labels=labels)
-    lag = GaugeMetricFamily("nmos_mxl_lag_seconds", "How far the flow's head is behind the clock", labels=labels)
-    state = GaugeMetricFamily("nmos_mxl_state", "1 for the present state", labels=[*labels, "state"])
-    for end in media.managed.values():
-        status, who = end.status(), [end.kind, end.name]
-        for family, value in ((count, status.count), (lost, status.lost), (restarts, status.restarts)):
-            family.add_metric(who, value)
-        state.add_metric([*who, status.state], 1)
-        if status.lag_ns is not None:
-            lag.add_metric(who, status.lag_ns / 1e9)
-    activations = CounterMetricFamily("nmos_mxl_activations", "IS-05 and IS-08 activations", labels=["kind", "result"])
-    for kind in ("sender", "receiver"):
-        for succeeded in (True, False):
-            activations.add_metric(
-                [kind, "applied" if succeeded else "refused"], media.connections.outcomes[kind, succeeded]
-            )
-    activations.add_metric(["channel_map", "applied"], media.channel_map.activation_count)
-    return [
-        *(count, lost, restarts, lag, state, activations),
-        GaugeMetricFamily("nmos_mxl_registered", "1 while the node is registered", int(registration.registered)),
-        CounterMetricFamily("nmos_mxl_registry_failures", "Times that a registry failed", registration.failures),
-    ]
+def _notes(inputs: dict[str, InputReport]) -> list[str]:
+    return [f"{name}: {each['detail']}" for name, each in inputs.items() if each["detail"]]

@@ -11,10 +11,10 @@ from nmos import ApiError
 from nmos.controller import Controller, Health, View
 from nmos.http import Application, Router
 
-from .. import VERSION
 from ..config import ControllerConfig
 from ..network import make_discovery, make_locator
 from ..server import Listener, background, operations_router
+from ..version import VERSION
 from . import api
 
 DEFAULT_PORT = 8000

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from pathlib import Path
 
 from .._backend import ReadPort, WritePort
 from .._clock import SECOND, now
@@ -11,7 +12,9 @@ from .._layout import GRAIN_INVALID
 from .._liveness import remove_if_dead
 from .._ring import Ring
 from .._sync import fence, futex_wait, futex_wake
-from ._create import create_flow
+from ._create import create_flow, lock_flow, no_space
+
+__all__ = ["Embedded", "create_flow", "no_space"]
 
 _ACCESS_INTERVAL = SECOND // 4
 
@@ -23,7 +26,10 @@ class Embedded:
         return _Reading(ring)
 
     def create(self, domain: Domain, definition: FlowDefinition) -> WritePort:
-        return _Writing(domain, definition)
+        return _Writing(*create_flow(domain, definition), definition.device_id)
+
+    def join(self, domain: Domain, definition: FlowDefinition) -> WritePort:
+        return _Writing(*lock_flow(domain, definition.id), definition.device_id)
 
 
 class _Reading:
@@ -50,9 +56,8 @@ class _Reading:
 
 
 class _Writing:
-    def __init__(self, domain: Domain, definition: FlowDefinition) -> None:
-        self._locks, folder = create_flow(domain, definition)
-        self._owner = definition.device_id
+    def __init__(self, locks: contextlib.ExitStack, folder: Path, owner: str | None) -> None:
+        self._locks, self._owner = locks, owner
         self._checked = 0
         try:
             self.ring = Ring(folder, writable=True)

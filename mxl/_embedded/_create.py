@@ -38,6 +38,14 @@ def create_flow(domain: Domain, definition: FlowDefinition) -> tuple[ExitStack, 
         return locks.pop_all(), folder
 
 
+def lock_flow(domain: Domain, flow_id: str) -> tuple[ExitStack, Path]:
+    """Returns a writer's lock on a flow that is there, and its folder."""
+    folder = layout.flow_folder(domain.path, flow_id)
+    with translated("write", folder), ExitStack() as locks:
+        _locked(locks, os.open(folder / "data", os.O_RDWR))
+        return locks.pop_all(), folder
+
+
 def no_space(domain: Domain, format: Format) -> NoSpace:
     needed, free = domain.ring_size(format), shutil.disk_usage(domain.path).free
     return NoSpace(

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from .._backend import ReadPort, WritePort
 from .._definition import FlowDefinition
 from .._domain import Domain
-from .._embedded._create import create_flow
+from .._embedded import create_flow
 from .._errors import FlowInUse
 from .._layout import FLOW_INFO_SIZE, GrainHeader, flow_folder
 from .._ring import Ring
@@ -23,7 +23,10 @@ class Libmxl:
         return _Reading(self._library, ring)
 
     def create(self, domain: Domain, definition: FlowDefinition) -> WritePort:
-        return _Writing(self._library, domain, definition)
+        return _Writing(self._library, domain, definition, joining=False)
+
+    def join(self, domain: Domain, definition: FlowDefinition) -> WritePort:
+        return _Writing(self._library, domain, definition, joining=True)
 
 
 class _Reading:
@@ -60,13 +63,13 @@ class _Reading:
 
 
 class _Writing:
-    def __init__(self, library: Library, domain: Domain, definition: FlowDefinition) -> None:
+    def __init__(self, library: Library, domain: Domain, definition: FlowDefinition, *, joining: bool) -> None:
         self._api = api = library.api
         self._writer = c.c_void_p()
         self._grain, self._payload, self._slices = GrainHeader(), c.c_void_p(), SampleSlices()
         created, config = c.c_bool(), c.create_string_buffer(FLOW_INFO_SIZE)
         with ExitStack() as stack, ExitStack() as our_locks:
-            if made_here := _options_are_marked(domain):
+            if made_here := not joining and _options_are_marked(domain):
                 our_locks.enter_context(create_flow(domain, definition)[0])
             self._instance = library.instance(domain.path)
             stack.callback(library.discard, self._instance)
@@ -75,7 +78,7 @@ class _Writing:
             )
             check(status, f"create flow {definition.id} in {domain.path}")
             stack.callback(api.mxlReleaseFlowWriter, self._instance, self._writer)
-            if not (created or made_here):
+            if not (created or made_here or joining):
                 raise FlowInUse(f"flow {definition.id} was just created in {domain.path} by another writer")
             self.ring = Ring(flow_folder(domain.path, definition.id), writable=True)
             self._handles = stack.pop_all()

@@ -1,8 +1,24 @@
 """What is inside a grain: v210 pictures, ancillary packets and timecode."""
 
 from ._anc import AncPacket, decode_anc, encode_anc
+from ._sine import sine
 from ._timecode import Timecode
-from ._v210 import Planes, fill_black, from_key, from_planes, from_rgb, key_lines, lines, to_key, to_planes, to_rgb
+from ._v210 import (
+    Planes,
+    fill_black,
+    fill_opaque,
+    from_frame,
+    from_key,
+    from_planes,
+    from_rgb,
+    key_lines,
+    lines,
+    resize,
+    to_frame,
+    to_key,
+    to_planes,
+    to_rgb,
+)
 
 __all__ = [
     "AncPacket",
@@ -11,11 +27,16 @@ __all__ = [
     "decode_anc",
     "encode_anc",
     "fill_black",
+    "fill_opaque",
+    "from_frame",
     "from_key",
     "from_planes",
     "from_rgb",
     "key_lines",
     "lines",
+    "resize",
+    "sine",
+    "to_frame",
     "to_key",
     "to_planes",
     "to_rgb",

@@ -11,7 +11,7 @@ import numpy.typing as npt
 from av.video.codeccontext import VideoCodecContext
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
-PLANAR = "yuv422p10le"
+PLANAR, VIDEO_RANGE = "yuv422p10le", ColorRange.MPEG
 _EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT  # else 3 levels dark
 _FEWEST_LINES = 4  # given fewer, the decoder silently decodes nothing
 _MATRICES = {"BT601": Colorspace.ITU601, "BT2020": Colorspace.BT2020, "BT2100": Colorspace.BT2020}
@@ -68,8 +68,8 @@ def encode(frame: av.VideoFrame) -> npt.NDArray[np.uint8]:
     return _bytes(packet).reshape(frame.height, -1)
 
 
-def scale(frame: av.VideoFrame, width: int, height: int, format: str = PLANAR) -> av.VideoFrame:
-    return _scaler("size", threading.get_ident()).reformat(frame, width, height, format, threads=1)
+def scale(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
+    return _scaler("size", threading.get_ident()).reformat(frame, width, height, threads=1)
 
 
 def to_rgb(frame: av.VideoFrame, colorspace: str) -> npt.NDArray[np.uint8]:

@@ -1,11 +1,14 @@
 """v210 pictures as arrays. A picture is an array of bytes with a row for each line."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
 from .._formats import VideoFormat
+
+if TYPE_CHECKING:
+    import av
 
 Bytes = npt.NDArray[np.uint8]
 Words = npt.NDArray[np.uint16]
@@ -38,11 +41,43 @@ def fill_black(data: Bytes, format: VideoFormat) -> None:
     """Make a grain's payload black, and its key opaque."""
     lines(data, format).view(np.uint64).fill(_BLACK)
     if format.alpha:
-        key_lines(data, format).view(np.uint32).fill(_OPAQUE)
+        fill_opaque(data, format)
+
+
+def fill_opaque(data: Bytes, format: VideoFormat) -> None:
+    """Make the key in a v210a grain's payload opaque."""
+    key_lines(data, format).view(np.uint32).fill(_OPAQUE)
+
+
+def to_frame(picture: Bytes, width: int, colorspace: str = "BT709") -> "av.VideoFrame":
+    """A copy of the picture as a PyAV frame of `yuv422p10le`, tagged with its matrix and range."""
+    from . import _codec  # FFmpeg is loaded only by the processes that need it
+
+    frame = _codec.decode(picture, width)
+    frame.colorspace, frame.color_range = _codec.matrix(colorspace), _codec.VIDEO_RANGE
+    return frame
+
+
+def from_frame(frame: "av.VideoFrame") -> Bytes:
+    """A PyAV frame of `yuv422p10le` as a picture."""
+    from . import _codec
+
+    if frame.format.name != _codec.PLANAR:
+        raise ValueError(f"the frame is {frame.format.name}; reformat it to {_codec.PLANAR} first")
+    return _codec.encode(frame)
+
+
+def resize(picture: Bytes, width: int, new_width: int, new_lines: int) -> Bytes:
+    """The picture at another size, or itself if it has that size."""
+    if (width, len(picture)) == (new_width, new_lines):
+        return picture
+    from . import _codec
+
+    return _codec.encode(_codec.scale(_codec.decode(picture, width), new_width + new_width % 2, new_lines))
 
 
 def to_planes(picture: Bytes, width: int) -> Planes:
-    from . import _codec  # FFmpeg is loaded only by the processes that need it
+    from . import _codec
 
     y, cb, cr = _codec.planes_of(_codec.decode(picture, width))
     return Planes(y[:, :width], cb, cr)

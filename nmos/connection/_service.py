@@ -13,7 +13,7 @@ from .._errors import ApiError
 from .._scheduler import Scheduler
 from .._store import Json, ResourceStore
 from .._time import MILLISECOND, SECOND
-from ._endpoint import Endpoint, Settings
+from ._endpoint import AUTO, Endpoint, Settings
 
 log = logging.getLogger("nmos.connection")
 
@@ -76,6 +76,20 @@ class Connections:
                 with contextlib.suppress(ApiError):  # it is judged again when its time comes
                     await self._device.expect(id, endpoint.staged, endpoint.pending.at)
                 self._schedule(endpoint, endpoint.pending)
+
+    async def preset(self, id: str, settings: Settings) -> None:
+        """Give an endpoint settings that last until its first activation. Call `resume` after it.
+
+        What a client has staged meanwhile is left as it is.
+        """
+        async with self.hold(id) as endpoint:
+            active, staged = endpoint.active, endpoint.staged
+            same_domain = settings.domain_id in (AUTO, active.domain_id)
+            if endpoint.last is None and not (same_domain and replace(settings, domain_id=active.domain_id) == active):
+                if endpoint.pending is None and replace(staged, domain_id=active.domain_id) == active:
+                    endpoint.staged = settings
+                endpoint.active = settings
+                self._store.touch(endpoint.kind, id, subscription=endpoint.subscription())
 
     @contextlib.asynccontextmanager
     async def hold(self, id: str) -> AsyncIterator[Endpoint]:

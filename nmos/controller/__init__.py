@@ -2,7 +2,7 @@
 
 from ._controller import Controller, Outcome
 from ._health import Health
-from ._nodes import STATUS_SERVICE
+from ._nodes import FUNCTION_TAG, STATUS_SERVICE
 from ._view import View
 
-__all__ = ["STATUS_SERVICE", "Controller", "Health", "Outcome", "View"]
+__all__ = ["FUNCTION_TAG", "STATUS_SERVICE", "Controller", "Health", "Outcome", "View"]

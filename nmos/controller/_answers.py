@@ -5,7 +5,7 @@ from typing import Annotated, Any, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from ..channelmapping._bodies import Action
+from ..channelmapping import Action
 
 _NOT_EMPTY = Field(min_length=1)
 
@@ -89,6 +89,16 @@ class NodeStatus(TypedDict):
     senders: dict[str, _Identified]
     receivers: dict[str, _Identified]
     domains: list[_Domain]
+
+
+class _Schema(TypedDict):
+    properties: dict[str, dict[str, Any]]
+
+
+class Function(TypedDict):
+    state: str
+    parameters: dict[str, Any]
+    schema: _Schema
 
 
 Constraints = Annotated[list[_LegConstraints], _NOT_EMPTY]

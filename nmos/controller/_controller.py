@@ -14,6 +14,7 @@ from .._time import SECOND, format_time, tai_now
 from ..capabilities import explain, receiver_sets
 from ..connection import AUTO, TRANSPORT
 from . import _answers as answers
+from ._functions import Functions
 from ._nodes import CHANNEL_MAPPING, CONNECTION, STATUS_SERVICE, Nodes
 from ._senders import NOW, Senders
 from ._view import View
@@ -51,6 +52,7 @@ class Controller:
     def __init__(self, view: View, client: httpx.AsyncClient) -> None:
         self.view = view
         self._nodes = Nodes(view, client)
+        self.functions = Functions(view, self._nodes)
         self._senders = Senders(view, self._nodes)
         self._routed: dict[str, str] = {}  # sender by receiver, for what the registry may not show yet
         self._later: set[asyncio.Task[None]] = set()

@@ -15,6 +15,9 @@ COMPATIBILITY = "urn:x-nmos:control:stream-compat/"
 STATUS_SERVICE = "urn:x-nmos-mxl:service:status/v1"
 """The type under which our own nodes list their status and previews among their IS-04 services."""
 
+FUNCTION_TAG = "urn:x-nmos-mxl:tag:function/v1.0"
+"""The tag with which the ports of our own nodes name the function that they belong to."""
+
 _NAMES = {CONNECTION: "IS-05", CHANNEL_MAPPING: "IS-08", COMPATIBILITY: "IS-11", STATUS_SERVICE: "status"}
 _READ, _WRITE = httpx.Timeout(3, connect=1), httpx.Timeout(20, connect=1)
 

@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mxl
+from mxl.runtime import typed
 from nmos.capabilities import FORMAT, explain, parse_sets
 from nmos_mxl import formats
 from nmos_mxl.clocks import to_mxl_time
-from nmos_mxl.config import ConfigError, NodeConfig, RegistryConfig, channel_layout, load
-from nmos_mxl.node.resources import Identity
+from nmos_mxl.config import ConfigError, NodeConfig, RegistryConfig, load
+from nmos_mxl.node.graph import Identity
 from tests.support import ROOT
+from tests.support.inline import graph_of
 
 CLEAN = """\
 node:
@@ -28,7 +30,7 @@ receivers:
 def read(tmp_path):
     def read(text, flags=None, **environment):
         (tmp_path / "node.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return load(NodeConfig, tmp_path / "node.yaml", flags, environment)
+        return graph_of(tmp_path / "node.yaml", flags, environment)
 
     return read
 
@@ -37,8 +39,7 @@ def read(tmp_path):
     "file", sorted([*ROOT.glob("config/*.yaml"), *ROOT.glob("examples/*.yaml")]), ids=lambda each: each.name
 )
 def test_the_examples_are_valid(file):
-    config = load(NodeConfig, file, environment={})
-    assert config.senders or config.receivers
+    assert graph_of(file).ports
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def test_the_examples_are_valid(file):
     ids=range(11),
 )
 def test_a_file_as_people_save_it_reads_like_a_clean_one(read, saved):
-    assert read(saved).model_dump() == read(CLEAN).model_dump()
+    assert (read(saved).functions, read(saved).channels) == (read(CLEAN).functions, read(CLEAN).channels)
 
 
 @pytest.mark.parametrize(
@@ -75,14 +76,18 @@ def test_ways_to_write_a_format(read, video):
 
 @pytest.mark.parametrize("label", ["1080", "no", "010", "1.10", "2024-01-01", "12:30"])
 def test_a_label_stays_text(read, label):
-    assert read(f"node: {{label: {label}}}").node.label == label
+    assert read(f"node: {{label: {label}}}").config.node.label == label
 
 
 def test_options_keep_their_types_and_anchors_merge(read):
     text = "senders:\n a: &a {video: 720p50, source: {type: python, call: 'm:f', "
     text += "options: {n: 1.5, on: [true]}}}\n b: {<<: *a, video: 1080p50}"
-    sender = read(text, NMOS_MXL_SENDERS__B__SOURCE__OPTIONS__N="7").senders["b"]
-    assert (str(sender.format), sender.source.options) == ("1080p50", {"n": 7, "on": [True]})
+    graph = read(text, NMOS_MXL_SENDERS__B__SOURCE__OPTIONS__N="7")
+    sender = graph.senders["b"]
+    assert (str(sender.format), typed(graph.functions[sender.id].job.loop.options)) == (
+        "1080p50",
+        {"n": 7, "on": [True]},
+    )
 
 
 @pytest.mark.parametrize(("kernel_offset", "behind"), [(0, 37), (37, 0)])
@@ -161,7 +166,9 @@ def test_a_flag_beats_the_environment_which_beats_the_file(read):
         "NMOS_MXL_HTTP__ADVERTISE_PORT": "2",
         "NMOS_MXL_SENDERS__MAIN_OUT__ENABLED": "1",
     }
-    config = read(text, {"http.port": 3, "http.host": None}, NMOS_MXL_REGISTRY_PORT="tcp://not-ours", **environment)
+    config = read(
+        text, {"http.port": 3, "http.host": None}, NMOS_MXL_REGISTRY_PORT="tcp://not-ours", **environment
+    ).config
     assert (config.http.port, config.http.advertise_port, config.http.host) == (3, 2, "127.0.0.2")
     assert config.senders["Main-Out"].enabled
     with pytest.raises(ConfigError, match=r"NMOS_MXL_HTTP__PROT: http\.prot: unknown key; did you mean 'port'"):
@@ -183,15 +190,14 @@ def test_everything_can_come_from_the_environment():
         ["http://a:1", "http://b:2"],
         "/state",
     )
-    assert (list(config.senders), len(config.receivers["in"].sets)) == (["bars"], 2)
+    assert (list(config.senders), len(config.receivers["in"].video)) == (["bars"], 2)
     assert load(RegistryConfig, environment=environment).server.expiry == 30
 
 
 def test_re_entrant_outputs_get_every_input_that_makes_no_loop(read):
     text = "senders:\n" + "".join(f"  {name}: {{audio: 2, source: channel_map}}\n" for name in "abc")
-    layout = channel_layout(read(text + "channel_mapping: {inputs: {A: {sender: a}, B: {sender: b}, C: {sender: c}}}"))
+    layout = read(text + "channel_mapping: {inputs: {A: {sender: a}, B: {sender: b}, C: {sender: c}}}").channels
     assert [each.routable_inputs for each in layout.outputs.values()] == [("B", "C", None), ("C", None), (None,)]
-    assert [layout.depth(each) for each in "abc"] == [3, 2, 1]
 
 
 KEYS = [
@@ -212,6 +218,13 @@ KEYS = [
     "channel_mapping",
     "inputs",
     "tone",
+    "functions",
+    "ports",
+    "connect",
+    "count",
+    "options",
+    "receiver",
+    "out",
 ]
 VALUES = st.sampled_from(["any", "720p50", "0", "2", "-1", "1e9", "channel_map", "command", "relay", "a:0", "~", "''"])
 
@@ -226,11 +239,20 @@ VALUES = st.sampled_from(["any", "720p50", "0", "2", "-1", "1e9", "channel_map",
             )
         ),
     ),
-    st.sampled_from(["%s", "senders: {a: %s}", "receivers: {a: {audio: %s}}", "senders: {a: {audio: 2, source: %s}}"]),
+    st.sampled_from(
+        [
+            "%s",
+            "senders: {a: %s}",
+            "receivers: {a: {audio: %s}}",
+            "senders: {a: {audio: 2, source: %s}}",
+            "functions: {a: %s}",
+            "functions: {a: {type: relay, audio: 2, ports: %s}}",
+        ]
+    ),
 )
 def test_any_file_loads_or_is_refused_in_words(read, text, frame):
     try:
-        assert read(frame % text).node.label
+        assert read(frame % text).config.node.label
     except ConfigError as error:
         assert "node.yaml" in str(error)
 

@@ -1,4 +1,5 @@
 import uuid
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -97,7 +98,7 @@ def test_with_no_input_it_sends_black_silence_and_empty_anc(site):
     assert node.status("v out")["lost"] == 0
 
 
-def test_another_clock_gets_an_offset_another_raster_is_scaled_and_another_rate_is_reported(site):
+def test_another_clock_gets_an_offset_another_raster_is_scaled_and_another_rate_repeats_or_drops(site):
     node, maker = (
         relays(site, v=("video", SMALL_NAME)),
         site.node("Maker", senders={"bars": {"video": "384x216p50", "enabled": True}}),
@@ -110,6 +111,20 @@ def test_another_clock_gets_an_offset_another_raster_is_scaled_and_another_rate_
     assert round(offset / 50) == 37 and {stamp(data)[1] - index for index, data in out.grains().items()} == {offset}
     node.connect("v", maker.flow_id("bars"))
     wait_for(lambda: abs(int(next_grain(site.domain, node.flow_id("v out")).planes().y[5, 36]) - 674) <= 1)
-    with Feeder(site.domain, mxl.VideoFormat.parse("192x108p25")) as slow:
-        node.connect("v", slow.flow_id)
-        wait_for(lambda: "changes neither rate nor scan" in node.status("v out")["detail"])
+    for name, ratio in (("192x108p25", Fraction(1, 2)), ("192x108p59.94", Fraction(1200, 1001))):
+        with Feeder(site.domain, mxl.VideoFormat.parse(name), 7) as other:
+            node.connect("v", other.flow_id)
+            wait_for(lambda: stamp(next_grain(site.domain, node.flow_id("v out")).data)[0] == 7)
+            with Collector(site.domain, node.flow_id("v out")) as out:
+                out.more(20)
+        assert {stamp(data) == (7, index * ratio // 1) for index, data in out.grains().items()} == {True}
+
+
+def test_a_colorspace_or_transfer_that_differs_from_the_senders_is_named(site):
+    node = relays(site, v=("video", SMALL_NAME))
+    with Feeder(site.domain, replace(SMALL, colorspace="BT2020", transfer="HLG")) as feeder:
+        node.connect("v", feeder.flow_id)
+        detail = wait_for(lambda: "colorspace" in (found := node.status("v out")["detail"]) and found)
+    assert (
+        "colorspace is BT2020 and the port's is BT709" in detail and "transfer is HLG and the port's is SDR" in detail
+    )

@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 import mxl
 from mxl import essence
-from mxl._functions._bars import Painter
-from mxl.essence import AncPacket, Planes, Timecode
-from mxl.essence._sine import sine
+from mxl.essence import AncPacket, Planes, Timecode, sine
+from mxl.functions.bars import Painter
 from tests.support.media import definition
 
 NTSC = Fraction(30000, 1001)

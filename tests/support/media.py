@@ -64,13 +64,13 @@ class _Loop(threading.Thread):
 
 
 class Feeder(_Loop):
-    """A paced writer that never skips. `shift_ns` puts it on another clock."""
+    """A paced writer that never skips. `shift_ns` puts it on another clock. A `plain` one writes only the stamp."""
 
-    def __init__(self, domain, format, mark=1, flow_id=None, shift_ns=0, **more):
+    def __init__(self, domain, format, mark=1, flow_id=None, shift_ns=0, plain=False, **more):
         super().__init__()
         self.end = mxl.open_writer(domain, definition(format, flow_id, **more), backend=mxl.load_backend("embedded"))
         self.flow_id, self.mark, self.paused = self.end.definition.id, mark, False
-        self._format, self._shift = format, shift_ns
+        self._format, self._shift, self._plain = format, shift_ns, plain
         self._index = mxl.index_at(mxl.now() + shift_ns, format.index_rate)
 
     def step(self):
@@ -87,15 +87,17 @@ class Feeder(_Loop):
                     block.samples[channel] = ramp(self.mark, channel, index, count)
         else:
             with self.end.open(index) as grain:
-                grain.data[:] = pattern(index, grain.data.size)
+                if not self._plain:
+                    grain.data[:] = pattern(index, grain.data.size)
                 grain.data[:16].view(np.uint64)[:] = self.mark, index
 
 
 class Collector(_Loop):
-    """Copies everything that a flow carries from now on. A gap is an error."""
+    """Copies everything that a flow carries from now on, or the first `keep` bytes of each grain. A gap is an error."""
 
-    def __init__(self, domain, flow_id):
+    def __init__(self, domain, flow_id, keep=None):
         super().__init__()
+        self._keep = keep
         self.end = mxl.open_reader(domain, flow_id, backend=mxl.load_backend("embedded"))
         self.first = self.next = wait_for(lambda: self.end.head) + isinstance(self.end, mxl.GrainReader)
         self.items = []
@@ -106,7 +108,7 @@ class Collector(_Loop):
                 self.items.append(self.end.read(self.next, 480, 0.05).samples.copy())
                 self.next += 480
             else:
-                self.items.append(self.end.read(self.next, 0.05).data.copy())
+                self.items.append(self.end.read(self.next, 0.05).data[: self._keep].copy())
                 self.next += 1
         except mxl.NotReady:
             pass

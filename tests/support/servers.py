@@ -14,6 +14,7 @@ import httpx
 import psutil
 
 import mxl
+from nmos import format_time
 from tests.support import wait_for
 
 COMMAND = [sys.executable, "-P", "-m", "nmos_mxl"]
@@ -111,8 +112,17 @@ class Node(Server):
         return self.status(name)["id"]
 
     def path(self, name):
-        kind = "senders" if name in self.config.get("senders", {}) else "receivers"
-        return f"{CONNECTION}/single/{kind}/{self.id(name)}"
+        status = self.status(name)
+        return f"{CONNECTION}/single/{status['role']}s/{status['id']}"
+
+    def function(self, name):
+        return self.get(f"/api/v1/functions/{name}")
+
+    def set(self, name, expect=200, at=None, ramp_ms=0, **parameters):
+        body = {"parameters": parameters, "at": at and format_time(at), "ramp_ms": ramp_ms}
+        response = self.http.patch(f"/api/v1/functions/{name}", json=body)
+        assert response.status_code == expect, response.text
+        return response.json()
 
     def active(self, name):
         return self.get(f"{self.path(name)}/active")

@@ -1,0 +1,20 @@
+"""Options that several commands have."""
+
+from typing import Annotated
+
+import typer
+
+Host = Annotated[str | None, typer.Option(help="The address to bind. Default: 127.0.0.1.")]
+Registries = Annotated[
+    list[str] | None, typer.Option("--registry", metavar="URL", help="Repeat it for fallbacks. Default: DNS-SD.")
+]
+
+
+def pairs(given: list[str] | None, hint: str) -> dict[str, str]:
+    found = {}
+    for text in given or ():
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise typer.BadParameter(f"{text!r} is not KEY=VALUE", param_hint=hint)
+        found[key.strip()] = value
+    return found

@@ -1,0 +1,1 @@
+"""One adapter for each API. Each knows the engine and its own API, and no other adapter."""

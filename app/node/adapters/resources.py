@@ -1,0 +1,144 @@
+"""IS-04: the graph as a Node, a Device, Sources, Flows, Senders and Receivers."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import mxl
+from nmos import Json, ResourceStore, connection, node
+from nmos.capabilities import FORMAT
+from nmos.controller import STATUS_SERVICE
+
+from ...server import Address
+from ..adapter import Adapter
+from ..engine import DomainsChanged, Engine, Event, PortChanged
+from ..graph import Port, Receiver, Sender
+
+_GROUP_HINT = "urn:x-nmos:tag:grouphint/v1.0"
+_IS_04_ID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-[1-5][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}")
+_CLOCK = "clk0"
+
+
+class Resources(Adapter):
+    """`controls` has the type and path of each API that the Device lists."""
+
+    def __init__(self, engine: Engine, store: ResourceStore, address: Address, controls: Sequence[tuple[str, str]]):
+        self.router = node.router(store)
+        self._engine, self._store, self._address, self._controls = engine, store, address, controls
+        self._shown: dict[str, object] = {}  # what each port's resources were last made from
+
+    def remove(self, port: Port) -> None:
+        self._shown.pop(port.id, None)
+        self._store.remove(port.role, port.id)
+        if isinstance(port, Sender):
+            self._store.remove("flow", port.flow_id)
+            self._store.remove("source", port.source_id)
+
+    def configure(self) -> None:
+        self.publish_node()
+        for port in self._engine.graph.ports.values():
+            self._publish(port)
+
+    def handle(self, event: Event) -> None:
+        if isinstance(event, PortChanged):
+            self._publish(event.port)
+        elif isinstance(event, DomainsChanged):  # a new version tells controllers to read `/constraints` again
+            for port in self._engine.graph.ports.values():
+                self._store.touch(port.role, port.id)
+
+    def examples(self) -> dict[str, object]:
+        graph = self._engine.graph
+        found: dict[str, object] = {"device_id": graph.device_id}
+        for sender in graph.showcase(graph.senders)[:1]:
+            found |= {"sender_id": sender.id, "flow_id": sender.flow_id, "source_id": sender.source_id}
+        for receiver in graph.showcase(graph.receivers)[:1]:
+            found["receiver_id"] = receiver.id
+        return found
+
+    def publish_node(self) -> None:
+        """Also when the address has changed."""
+        graph, address = self._engine.graph, self._address
+        about, id = graph.config.node, graph.identity.id("node")
+        # BCP-002-02. Whoever ships a product on this package can override these in `node.tags`.
+        asset = {"manufacturer": "nmos-mxl-node", "product": "nmos-mxl", "instance-id": id}
+        tags = {f"urn:x-nmos:tag:asset:{name}/v1.0": [value] for name, value in asset.items()} | about.tags
+        endpoint = {"host": address.host, "port": address.port, "protocol": address.scheme, "authorization": False}
+        own = {
+            "href": f"{address.url}/",
+            "api": {"versions": ["v1.3"], "endpoints": [endpoint]},
+            "caps": {},
+            "services": [{"href": f"{address.url}/api/v1/", "type": STATUS_SERVICE, "authorization": False}],
+            "clocks": [{"name": _CLOCK, "ref_type": "internal"}],
+            "interfaces": [],
+        }
+        self._store.put("node", _core(id, about.label, about.description, tags) | own)
+        device = {
+            "type": "urn:x-nmos:device:generic",
+            "node_id": id,
+            "senders": [each.id for each in graph.senders.values()],
+            "receivers": [each.id for each in graph.receivers.values()],
+            "controls": [
+                {"href": f"{address.url}{path}/", "type": type, "authorization": False} for type, path in self._controls
+            ],
+        }
+        tags = {"urn:x-nmos:tag:asset:function/v1.0": ["MXL media function"]} | tags
+        self._store.put("device", _core(graph.device_id, about.label, about.description, tags) | device)
+
+    def _publish(self, port: Port) -> None:
+        if isinstance(port, Sender):
+            shown = port, self._engine.real_format(port), self._parents(port)
+            if shown != self._shown.get(port.id):
+                self._shown[port.id] = shown
+                self._put_sender(*shown)
+        elif isinstance(port, Receiver) and port is not self._shown.get(port.id):
+            self._shown[port.id] = port
+            self._put_receiver(port)
+
+    def _parents(self, sender: Sender) -> list[mxl.FlowDefinition]:
+        """The flows on its function's inputs of the same kind. Where it has no such input, those on all of them."""
+        graph = self._engine.graph
+        inputs = [graph.ports[id] for id in graph.functions[sender.function_id].inputs.values()]
+        statuses = map(self._engine.status, [each for each in inputs if each.kind == sender.kind] or inputs)
+        return [each.definition for each in statuses if each.definition and each.state != "incompatible"]
+
+    def _put_sender(self, port: Sender, format: mxl.Format, parents: list[mxl.FlowDefinition]) -> None:
+        attributes = mxl.format_attributes(format)
+        attributes.pop("channel_count", None)  # IS-04 has the channels in the Source
+        source: Json = {"format": attributes["format"], "caps": {}, "clock_name": _CLOCK}
+        if isinstance(format, mxl.AudioFormat):
+            source["channels"] = [{"label": each} for each in port.channel_labels(format.channels)]
+        else:
+            source["grain_rate"] = attributes["grain_rate"]
+        if packets := port.declaration.wants.packets:
+            attributes["DID_SDID"] = [{"DID": f"0x{did:02X}", "SDID": f"0x{sdid:02X}"} for did, sdid in packets]
+        source["parents"] = _ids((each.source_id for each in parents), port.source_id)
+        flow = attributes | {"source_id": port.source_id, "parents": _ids((each.id for each in parents), port.flow_id)}
+        self._store.put("source", self._about(port, port.source_id) | source)
+        self._store.put("flow", self._about(port, port.flow_id) | flow)
+        self._store.put("sender", self._endpoint(port) | {"flow_id": port.flow_id, "manifest_href": None})
+
+    def _put_receiver(self, port: Receiver) -> None:
+        types = [each for one in port.sets for each in one.constraints[FORMAT + "media_type"].enum or ()]
+        caps: Json = {
+            "media_types": list(dict.fromkeys(types)),
+            "constraint_sets": [each.to_json() for each in port.sets],
+        }
+        old = (self._store.find("receiver", port.id) or {}).get("caps", {})
+        caps["version"] = (
+            old["version"] if old == caps | {"version": old.get("version")} else self._store.next_version()
+        )
+        self._store.put("receiver", self._endpoint(port) | {"format": f"urn:x-nmos:format:{port.kind}", "caps": caps})
+
+    def _about(self, port: Port, id: str) -> Json:
+        return _core(id, port.label, port.description, dict(port.tags)) | {"device_id": self._engine.graph.device_id}
+
+    def _endpoint(self, port: Port) -> Json:
+        tags = {_GROUP_HINT: [port.group_hint], **port.tags}
+        return self._about(port, port.id) | {"tags": tags, "transport": connection.TRANSPORT, "interface_bindings": []}
+
+
+def _core(id: str, label: str, description: str, tags: Json) -> Json:
+    return {"id": id, "label": label, "description": description, "tags": tags}
+
+
+def _ids(ids: Iterable[str | None], own: str) -> list[str]:
+    return [each for each in dict.fromkeys(ids) if each and each != own and _IS_04_ID.fullmatch(each)]

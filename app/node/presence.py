@@ -1,0 +1,66 @@
+"""Being found: registration, and the peer-to-peer advert while there is no registry."""
+
+import asyncio
+from collections.abc import Callable
+from urllib.parse import urlsplit
+
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from nmos import ResourceStore
+from nmos.discovery import local_address
+from nmos.node import PeerAdvert, Registration
+
+from ..config import NodeConfig
+from ..network import make_discovery, make_locator
+from ..server import Address
+
+
+class Presence:
+    """`moved` is called when `address` has been changed to the one that routes to the registry."""
+
+    def __init__(self, config: NodeConfig, store: ResourceStore, address: Address, moved: Callable[[], None]) -> None:
+        self._config, self._address, self._moved = config, address, moved
+        self._discovery = make_discovery(config)
+        self._client = config.tls.settings.client(config.registry.heartbeat)
+        self.advert = PeerAdvert(store, self._discovery)
+        self.registration = Registration(
+            store,
+            make_locator(config, self._discovery, "register"),
+            self._client,
+            heartbeat=config.registry.heartbeat,
+            chosen=self._face,
+            on_change=self._registration_changed,
+        )
+
+    def not_ready(self) -> str | None:
+        registration = self.registration
+        if self._config.registry.urls and not registration.registered:
+            return f"not registered: {registration.detail or registration.state}"
+        return None
+
+    def metrics(self) -> list[Metric]:
+        return [
+            GaugeMetricFamily(
+                "nmos_mxl_registered", "1 while the node is registered", int(self.registration.registered)
+            ),
+            CounterMetricFamily(
+                "nmos_mxl_registry_failures", "Times that a registry failed", self.registration.failures
+            ),
+        ]
+
+    async def close(self) -> None:
+        await asyncio.gather(self.registration.unregister(), self._discovery.close())
+        await self._client.aclose()
+
+    async def _face(self, registry_url: str) -> None:
+        http = self._config.http
+        if http.advertise_host is None:
+            self._address.host = await asyncio.to_thread(local_address, http.host, urlsplit(registry_url).hostname)
+            self._moved()
+
+    def _registration_changed(self) -> None:
+        config, state = self._config, self.registration.state
+        if state != "searching":
+            self.advert.set_wanted(
+                state == "unregistered" and config.discovery.peer_to_peer and not config.registry.urls
+            )

@@ -1,0 +1,53 @@
+"""Runs media functions, each in a supervised process, for an asyncio program. Only the node uses this."""
+
+from ._code import Code, Declaration, Description, Mistake, Scalar, typed
+from ._messages import digest
+from ._orders import (
+    Accept,
+    Change,
+    Cue,
+    Feed,
+    FlowAddress,
+    Job,
+    Mix,
+    Output,
+    Plan,
+    PortJob,
+    Route,
+    Timeline,
+    Tone,
+    Value,
+)
+from ._processes import Processes
+from ._runtime import Runtime, Worker
+from ._status import PortState, PortStatus, Status
+
+__all__ = [
+    "Accept",
+    "Change",
+    "Code",
+    "Cue",
+    "Declaration",
+    "Description",
+    "Feed",
+    "FlowAddress",
+    "Job",
+    "Mistake",
+    "Mix",
+    "Output",
+    "Plan",
+    "PortJob",
+    "PortState",
+    "PortStatus",
+    "Processes",
+    "Route",
+    "Runtime",
+    "Scalar",
+    "Status",
+    "Timeline",
+    "Tone",
+    "Value",
+    "Worker",
+    "digest",
+    "typed",
+]

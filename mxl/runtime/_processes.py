@@ -1,0 +1,69 @@
+"""The runtime that gives every piece of work a process of its own."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._errors import MxlError
+from ._code import Code, Description, Mistake
+from ._messages import LOADING_TIME, Describe, Preview, TryOut
+from ._orders import FlowAddress, Job
+from ._pool import Pool
+from ._runtime import Worker
+from ._supervisor import Supervisor
+
+_PREVIEW_TIME, _PREVIEW_WIDTH = 10.0, 640
+_AT_ONCE = 4  # processes that only load code
+
+
+class Processes:
+    """`preload` names modules for the fork server to import, so that every worker shares them."""
+
+    def __init__(self, preload: Sequence[str] = ()) -> None:
+        self._pool = Pool(preload)
+        self._loading = asyncio.Semaphore(_AT_ONCE)
+
+    def start(self) -> None:
+        self._pool.start()
+
+    async def describe(self, codes: Sequence[Code]) -> list[Description]:
+        """The types share a process. Each of the users' modules has its own, so that it can spoil no other."""
+        groups: dict[object, list[int]] = {}
+        for place, code in enumerate(codes):
+            groups.setdefault(code.call and (code.call.partition(":")[0], code.search_path), []).append(place)
+        found: dict[int, Description] = {}
+
+        async def describe(places: list[int]) -> None:
+            group = [codes[each] for each in places]
+            try:
+                async with self._loading:
+                    timeout = LOADING_TIME + max(each.timeout for each in group)
+                    found.update(zip(places, await self._once(Describe(group), timeout), strict=True))
+            except MxlError as error:
+                for place, code in zip(places, group, strict=True):
+                    found[place] = Description(mistakes=(Mistake((), f"cannot load {code}: {error}"),))
+
+        await asyncio.gather(*map(describe, groups.values()))
+        return [found[place] for place in range(len(codes))]
+
+    async def try_out(self, job: Job, *, thorough: bool) -> None:
+        async with self._loading:
+            await self._once(TryOut(job, thorough), LOADING_TIME + job.code.timeout, job.name)
+
+    def worker(self, on_change: Callable[[], None]) -> Worker:
+        return Supervisor(self._pool, on_change)
+
+    async def preview(self, address: FlowAddress) -> bytes:
+        picture: bytes = await self._once(Preview(address, _PREVIEW_WIDTH), _PREVIEW_TIME, "preview")
+        return picture
+
+    async def close(self) -> None:
+        await self._pool.close()
+
+    async def _once(self, request: object, timeout: float, name: str = "loading") -> Any:
+        """The answer of a process that does nothing else."""
+        process = await self._pool.spawn(name, timeout)
+        try:
+            return await process.ask(request, timeout)
+        finally:
+            await process.end()

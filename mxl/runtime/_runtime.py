@@ -1,0 +1,56 @@
+"""What the node needs of a runtime. `Processes` is the real one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from ._code import Code, Description
+from ._orders import FlowAddress, Job, Plan
+from ._status import Status
+
+
+class Worker(Protocol):
+    """Keeps one function running as it is wanted."""
+
+    @property
+    def status(self) -> Status:
+        """Its counts include those of earlier processes."""
+
+    def want(self, job: Job | None, plan: Plan) -> None:
+        """Bring this about, and keep trying if it fails. With no job, stop."""
+
+    async def attempt(self, job: Job, plan: Plan, port: str) -> None:
+        """Put this into effect now, or raise `MxlError` if it cannot run or `port` cannot have its flow.
+
+        It lasts only if `want` is then called with the same, before anything else is awaited.
+        """
+
+    async def settled(self, *, starting: bool = True) -> None:
+        """Wait until what is wanted is in effect or has failed. Without `starting`, not for a process to start."""
+
+    async def written(self, until: int) -> None:
+        """Wait, for a short while, until the function has been called for an MXL time."""
+
+    @property
+    def files(self) -> Mapping[Path, bytes]:
+        """The `digest` of each of the user's files, as the running process loaded it."""
+
+
+class Runtime(Protocol):
+    def start(self) -> None:
+        """Get ready. Calling this early takes the time of loading libraries off the first request."""
+
+    async def describe(self, codes: Sequence[Code]) -> list[Description]: ...
+
+    async def try_out(self, job: Job, *, thorough: bool) -> None:
+        """Load a job with no flow, and raise `MxlError` if that fails. A user's function is called once, with
+        absent inputs, if it has an output. A user's class is made only if `thorough`."""
+
+    def worker(self, on_change: Callable[[], None]) -> Worker:
+        """`on_change` is called when a state, its detail or a flow that is open changes."""
+
+    async def preview(self, address: FlowAddress) -> bytes:
+        """A JPEG of a video flow's newest picture."""
+
+    async def close(self) -> None:
+        """End every process."""

@@ -1,0 +1,245 @@
+"""Keeping one function running."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from .._errors import MxlError
+from ._messages import LOADING_TIME, Await, Join, Load, Replan
+from ._orders import Job, Output, Plan
+from ._pool import Pool
+from ._process import Process, WorkerGone
+from ._status import PortStatus, Status
+
+log = logging.getLogger("mxl.worker")
+
+_FIRST_DELAY, _LONGEST_DELAY = 0.1, 5.0
+_HEALTHY_AFTER = 5.0  # seconds of running that reset the back-off
+_ANSWER_TIME = 3.0
+
+
+@dataclass
+class _Running:
+    process: Process
+    job: Job
+    plan: Plan
+    files: Mapping[Path, bytes]
+    started: float = field(default_factory=time.monotonic)
+    told: Status | None = None
+    total: Status = field(default_factory=Status)  # what it last told, with the counts of earlier processes
+
+
+class Supervisor:
+    """A `Worker`. One task, which lives while there is a job or a process, makes the process match what is wanted."""
+
+    def __init__(self, pool: Pool, on_change: Callable[[], None]) -> None:
+        self._pool, self._on_change = pool, on_change
+        self._job: Job | None = None
+        self._plan = Plan()
+        self._running: _Running | None = None
+        self._loading: Process | None = None  # one that the keeper is starting
+        self._attempting = False
+        self._keeper: asyncio.Task[None] | None = None
+        self._turn, self._woken = asyncio.Lock(), asyncio.Event()
+        self._waiting: list[asyncio.Future[None]] = []
+        self._past = Status()  # the counts of earlier processes
+        self._failure = ""
+        self._delay, self._retry_at = _FIRST_DELAY, 0.0
+        self._announced: object = None
+
+    @property
+    def status(self) -> Status:
+        if (running := self._running) is None:
+            if self._job is None:
+                return self._past
+            return replace(self._past, state="failed" if self._failure else "starting", detail=self._failure)
+        if (now := running.process.status) is not running.told:
+            running.told, running.total = now, replace(_sum(self._past, now), pid=running.process.pid)
+        status = running.total
+        if not self._failure:
+            return status
+        if time.monotonic() - running.started < 1 and not any(each.count for each in now.ports.values()):
+            return replace(status, state="failed", detail=self._failure)  # restarted, and yet to show that it works
+        return replace(status, detail=now.detail or f"restarted after: {self._failure}")
+
+    def want(self, job: Job | None, plan: Plan) -> None:
+        if job != self._job:
+            self._job, self._failure, self._delay, self._retry_at = job, "", _FIRST_DELAY, 0.0
+            if self._loading is not None:
+                self._loading.kill("it was no longer needed")
+        self._plan = plan
+        if self._keeper is None or not self._matches():
+            self._wake()
+
+    async def attempt(self, job: Job, plan: Plan, port: str) -> None:
+        async with self._turn:
+            self._attempting = True
+            try:
+                running = self._running
+                if running is not None and running.job == job and running.process.alive:
+                    with contextlib.suppress(WorkerGone):
+                        return await self._replan(running, plan, port)
+                await self._start(job, plan, port)
+                self._failure = ""
+            except BaseException:
+                self._wake()
+                raise
+            finally:
+                self._attempting = False
+
+    async def settled(self, *, starting: bool = True) -> None:
+        busy_starting = self._running is None and (self._job is not None or self._attempting)
+        if self._keeper is not None and (starting or not busy_starting) and not self._matches():
+            self._waiting.append(done := asyncio.get_running_loop().create_future())
+            self._wake()
+            await done
+
+    async def written(self, until: int) -> None:
+        await self.settled(starting=False)
+        if self._running is not None:
+            with contextlib.suppress(WorkerGone):
+                await self._running.process.ask(Await(until), _ANSWER_TIME)
+
+    @property
+    def files(self) -> Mapping[Path, bytes]:
+        return self._running.files if self._running else {}
+
+    def _matches(self) -> bool:
+        running = self._running
+        return running is not None and (running.job, running.plan) == (self._job, self._plan)
+
+    def _wake(self) -> None:
+        self._woken.set()
+        if self._keeper is None and (self._job is not None or self._running is not None):
+            self._keeper = asyncio.create_task(self._keep())
+
+    async def _keep(self) -> None:
+        while True:
+            async with self._turn:
+                self._woken.clear()
+                waiting, self._waiting = self._waiting, []
+                await self._step()
+            self._announce()
+            for each in waiting:
+                if not each.done():
+                    each.set_result(None)
+            if self._job is None and self._running is None and not self._waiting:
+                self._keeper = None
+                return
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(None if self._running else max(self._retry_at - time.monotonic(), 0)):
+                    await self._woken.wait()
+
+    async def _step(self) -> None:
+        job, running = self._job, self._running
+        if job is None:
+            await self._retire()
+        elif running is not None and running.job == job:
+            if running.process.ended.done():
+                if time.monotonic() - running.started > _HEALTHY_AFTER:
+                    self._delay = _FIRST_DELAY
+                self._fail(job, running.process.ended.result())
+                await self._retire()
+            elif running.plan != self._plan:
+                with contextlib.suppress(WorkerGone):  # its successor starts with the plan
+                    await self._replan(running, self._plan, None)
+        elif time.monotonic() >= self._retry_at:
+            self._past = replace(self._past, restarts=self._past.restarts + bool(self._failure))
+            try:
+                await self._start(job, self._plan, None)
+            except Exception as error:
+                if not isinstance(error, MxlError):
+                    log.exception("%s: cannot start a worker", job.name)
+                if job == self._job:
+                    self._fail(job, str(error) or type(error).__name__)
+                    await self._retire()
+
+    def _fail(self, job: Job, cause: str) -> None:
+        if cause != self._failure or self._running is not None:
+            log.error("%s: %s; restarting in %g s", job.name, cause, self._delay)
+        self._failure, self._retry_at = cause, time.monotonic() + self._delay
+        self._delay = min(2 * self._delay, _LONGEST_DELAY)
+
+    async def _replan(self, running: _Running, plan: Plan, strict: str | None) -> None:
+        making_rings = plan.outputs != running.plan.outputs
+        await running.process.ask(Replan(plan, strict), _ANSWER_TIME + making_rings * LOADING_TIME)
+        running.plan = plan
+
+    async def _start(self, job: Job, plan: Plan, strict: str | None) -> None:
+        """The old process stays on air until the new one has loaded, and hands over the flows that both write."""
+        process, patience = await self._pool.spawn(job.name, job.code.timeout), job.code.timeout + LOADING_TIME
+        self._loading = None if strict else process
+        leaving: asyncio.Task[None] | None = None
+        try:
+            if not strict and job != self._job:
+                raise WorkerGone("it was no longer needed")
+            files = await process.ask(Load(job), patience)
+            if (old := self._running) is not None:
+                now = {port: cues[0].value for port, cues in plan.outputs.items() if cues}
+                await process.ask(
+                    Join({port: each for port, each in now.items() if each and each in old.plan.flows}), patience
+                )
+                leaving = asyncio.create_task(old.process.stop())
+                await asyncio.wait([leaving, old.process.released], return_when=asyncio.FIRST_COMPLETED)
+            await process.ask(Replan(plan, strict), patience)
+        except BaseException:
+            await process.end()
+            await _clear(job.name, plan.flows)
+            if leaving is not None:
+                await leaving
+                await self._retire()
+            raise
+        finally:
+            self._loading = None
+        self._attach(_Running(process, job, plan, files))
+        if leaving is not None and old is not None:
+            await leaving
+            await _clear(job.name, old.plan.flows - plan.flows)
+
+    async def _retire(self) -> None:
+        if (running := self._running) is not None:
+            await running.process.stop()
+            self._attach(None)
+            await _clear(running.job.name, running.plan.flows)
+
+    def _attach(self, running: _Running | None) -> None:
+        if (old := self._running) is not None:
+            total = _sum(self._past, old.process.status)
+            counts = {name: PortStatus(count=each.count, lost=each.lost) for name, each in total.ports.items()}
+            self._past = Status(ports=counts, dropped=total.dropped, restarts=total.restarts)
+            old.process.on_status = lambda: None
+        self._running = running
+        if running is not None:
+            running.process.on_status = self._announce
+            running.process.ended.add_done_callback(lambda _: self._wake())
+
+    def _announce(self) -> None:
+        status = self.status
+        summary = status.state, status.detail, [(p.state, p.detail, p.definition) for p in status.ports.values()]
+        if summary != self._announced:
+            self._announced = summary
+            self._on_change()
+
+
+def _sum(past: Status, now: Status) -> Status:
+    """`now`, with the counts of `past` added."""
+    ports = {
+        name: replace(each, count=each.count + before.count, lost=each.lost + before.lost)
+        if (before := past.ports.get(name))
+        else each
+        for name, each in now.ports.items()
+    }
+    return replace(now, ports={**past.ports, **ports}, dropped=past.dropped + now.dropped, restarts=past.restarts)
+
+
+async def _clear(name: str, flows: Iterable[Output]) -> None:
+    """Remove the flows that a killed worker or a command left. One with a writer is somebody else's, and stays."""
+    for flow in flows:
+        try:
+            await asyncio.to_thread(flow.domain.remove, flow.definition.id)
+        except MxlError as error:
+            log.warning("%s: %s", name, error)

@@ -1,0 +1,1 @@
+"""Inside the fork server and its workers."""

@@ -1,0 +1,44 @@
+"""Trying a job with no flow, to find its mistakes before it is on air."""
+
+import inspect
+
+from ..._clock import index_at, now
+from ..._errors import FunctionError
+from ..._formats import AudioFormat
+from ..._media import Block, Grain, blank_grain
+from .._orders import Job, PortJob
+from .function import Function
+from .inputs import silence
+from .loading import explain, find
+from .timing import Tick
+
+
+def try_out(job: Job, *, thorough: bool) -> None:
+    """A constructor may open a device or a file, and a function with no output may well act on the world."""
+    if inspect.isclass(target := find(job.code)) and not thorough and not target.__module__.startswith("mxl."):
+        return
+    function = Function(job)
+    try:
+        if job.code.call and any(
+            each.declaration.direction == "out" and not each.declaration.direct for each in job.ports
+        ):
+            beat = job.beat
+            step = beat.batch if isinstance(beat, AudioFormat) else 1
+            tick = Tick.of(index_at(now(), beat.index_rate), step, beat.index_rate)
+            function([_stand_in(each, tick) for each in job.ports], function.defaults())
+    except (Exception, SystemExit) as error:
+        raise FunctionError(f"{job.code} failed when it was called with absent inputs: {explain(error)}") from error
+    finally:
+        function.close()
+
+
+def _stand_in(port: PortJob, tick: Tick) -> Grain | Block:
+    assert port.format is not None
+    is_output = port.declaration.direction == "out"
+    if isinstance(port.format, AudioFormat):
+        block = silence(port.format, *tick.samples(port.format.rate))
+        block.samples.flags.writeable = is_output
+        return Block(block.index, block.format, block.samples, is_output)
+    grain = blank_grain(port.format)
+    grain.index, grain.present, grain.data.flags.writeable = tick.index, is_output, is_output
+    return grain
