@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
 
-from . import essence
+from . import _kernels, essence
 from ._formats import AudioFormat, GrainFormat, VideoFormat
 from ._layout import PAYLOAD_OFFSET
 from ._ramp import Ramp
@@ -49,25 +50,43 @@ class Grain:
         """The v210 picture as a view with a row for each line."""
         return essence.lines(self.data, self.video)
 
-    def planes(self) -> essence.Planes:
-        """A copy of the picture as 10-bit Y, Cb and Cr."""
-        return essence.to_planes(self.lines(), self.video.width)
+    def planes(self, *, out: essence.Planes | None = None) -> essence.Planes:
+        """A copy of the picture as 10-bit Y, Cb and Cr, in new arrays or in those of `out`."""
+        shapes = self._plane_shapes()
+        if out is None:
+            out = essence.Planes(*(np.empty(shape, np.uint16) for shape in shapes.values()))
+        for (what, shape), plane in zip(shapes.items(), out, strict=True):
+            _check_out(f"{what} of out", plane, shape, np.uint16)
+        _kernels.to_planes(self.lines(), self.video.width, out)
+        return out
 
     def set_planes(self, planes: essence.Planes) -> None:
-        for name, plane, share in zip(("Y", "Cb", "Cr"), planes, (1, 2, 2), strict=True):
-            self._check_shape(f"the {name} plane", plane, -(-self.video.width // share))
-        self.lines()[:] = essence.from_planes(planes)
+        """Values outside 4 to 1019 are reserved in SDI, and are clipped."""
+        shapes = self._plane_shapes().items()
+        given = [self._taken(what, each, shape, np.uint16) for (what, shape), each in zip(shapes, planes, strict=True)]
+        _kernels.from_planes(self.lines(), self.video.width, given)
 
-    def rgb(self) -> Bytes:
-        """A copy of the picture as 8-bit RGB, shaped (lines, width, 3)."""
-        return essence.to_rgb(self.lines(), self.video.width, self.video.colorspace)
+    def rgb(self, dtype: npt.DTypeLike = np.uint8, *, out: npt.NDArray[Any] | None = None) -> npt.NDArray[Any]:
+        """A copy of the picture as full-range RGB of uint8 or uint16, shaped (lines, width, 3).
 
-    def set_rgb(self, rgb: Bytes) -> None:
-        self._check_shape("the RGB array", rgb, self.video.width, 3)
-        self.lines()[:] = essence.from_rgb(rgb, self.video.colorspace)
+        It is a new array of `dtype`, or else `out`, of either type.
+        """
+        video = self.video
+        if out is None:
+            out = np.empty((video.slices, video.width, 3), dtype)
+        _check_out("the RGB array", out, (video.slices, video.width, 3), np.uint8, np.uint16)
+        _kernels.to_rgb(self.lines(), out, video.colorspace)
+        return out
+
+    def set_rgb(self, rgb: npt.NDArray[Any]) -> None:
+        video, rgb = self.video, np.asarray(rgb)
+        given = self._taken("the RGB array", rgb, (video.slices, video.width, 3), rgb.dtype)
+        if rgb.dtype not in (np.uint8, np.uint16):
+            raise ValueError(f"RGB must be uint8 or uint16, not {rgb.dtype}")
+        _kernels.from_rgb(self.lines(), given, video.colorspace)
 
     def key(self) -> npt.NDArray[np.uint16]:
-        """A copy of a v210a grain's 10-bit key."""
+        """A copy of a v210a grain's key, from `essence.CLEAR` to `essence.OPAQUE`."""
         return essence.to_key(essence.key_lines(self.data, self.video), self.video.width)
 
     def set_key(self, key: npt.NDArray[np.uint16]) -> None:
@@ -83,6 +102,17 @@ class Grain:
         self.data[: len(payload)] = np.frombuffer(payload, np.uint8)
         self.data[len(payload) :] = 0
 
+    def _plane_shapes(self) -> dict[str, tuple[int, int]]:
+        lines, width = self.video.slices, self.video.width
+        chroma = lines, (width + 1) // 2
+        return {"the Y plane": (lines, width), "the Cb plane": chroma, "the Cr plane": chroma}
+
+    def _taken(self, what: str, array: np.ndarray, shape: tuple[int, ...], dtype: npt.DTypeLike) -> np.ndarray:
+        """The array as a kernel reads it. It is copied only if it is of another type, or its lines have gaps."""
+        self._check_shape(what, array, *shape[1:])
+        array = np.asarray(array, dtype)
+        return array if array[0].flags.c_contiguous else np.ascontiguousarray(array)
+
     def _check_shape(self, what: str, array: np.ndarray, *row: int) -> None:
         """One line may stand for all of them."""
         video = self.video
@@ -94,6 +124,12 @@ class Grain:
                 f"{what} is shaped {shape}, and a {video} grain takes {(video.slices, *row)}{field}; "
                 "make it with grain.video.slices lines of grain.video.width pixels"
             )
+
+
+def _check_out(what: str, array: np.ndarray, shape: tuple[int, ...], *dtypes: type) -> None:
+    if not isinstance(array, np.ndarray) or array.shape != shape or array.dtype not in dtypes:
+        found = f"{array.dtype} shaped {array.shape}" if isinstance(array, np.ndarray) else f"a {type(array).__name__}"
+        raise ValueError(f"{what} is {found}; give {' or '.join(each.__name__ for each in dtypes)} shaped {shape}")
 
 
 def blank_grain(format: GrainFormat) -> Grain:

@@ -36,6 +36,23 @@ class Port:
 
 
 @dataclass(frozen=True)
+class Each:
+    """Marks a parameter that has a value for each port of a list, as in `Annotated[list[float], mxl.Each("input")]`.
+
+    Clients see `gain` as `gain1`, `gain2` and so on. Its default is a tuple, which repeats if there are more ports.
+    """
+
+    ports: str
+
+
+@dataclass(frozen=True)
+class OneOf:
+    """Marks an `int` parameter that chooses a port of a list by its number: from 1 to the list's count."""
+
+    ports: str
+
+
+@dataclass(frozen=True)
 class PortType:
     """Marks an annotation as a port's. A `direct` port is given a flow's place instead of its media."""
 

@@ -14,7 +14,7 @@ from ._errors import FlowDamaged, MediaLost, NotReady
 from ._formats import VideoFormat
 from ._media import Grain
 from ._reader import GrainReader, SampleReader
-from .essence import Timecode
+from .essence import CLEAR, OPAQUE, Timecode, to_rgb
 
 _T = TypeVar("_T")
 _FIRST_WRITE_WAIT = 1.0
@@ -56,7 +56,10 @@ def _png(reader: GrainReader, format: VideoFormat) -> bytes:
     from PIL import Image
 
     def pixels(grain: Grain) -> np.ndarray:
-        return np.dstack((grain.rgb(), (grain.key() >> 2).astype(np.uint8))) if format.alpha else grain.rgb()
+        rgb = to_rgb(grain.lines(), format.width, format.colorspace)  # for one picture, kernels are not worth compiling
+        if not format.alpha:
+            return rgb
+        return np.dstack((rgb, np.rint(np.interp(grain.key(), (CLEAR, OPAQUE), (0, 255))).astype(np.uint8)))
 
     def frame(grain: Grain) -> np.ndarray:
         if not format.interlaced:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import mxl
+from mxl._kernels import machine_code
 from tests.support import needs
 from tests.support.processes import no_processes
 from tests.support.servers import Site
@@ -15,6 +16,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, suppress_he
 settings.load_profile("seeded")
 
 PROCESS_FIXTURES = {"site", "page", "browser"}
+
+
+def pytest_sessionstart():
+    """A first use would start the compiler, in whichever test came first."""
+    machine_code()
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects

@@ -22,6 +22,7 @@ class Prepared:
 async def prepare(reading: Reading[NodeConfig], runtime: Runtime, *, create: bool = True) -> Prepared:
     """Without `create`, or with any mistake, the domains that are to be made are only imagined."""
     config, wanted = reading.config, specs(reading.config, reading.folder)
+    await runtime.compile([code for each in wanted for code in (each.code, each.loop) if code])
     described = list(zip(wanted, await runtime.describe([each.code for each in wanted]), strict=True))
     graph, mistakes = build(config, described, reading.left_out)
     create = create and not mistakes and not reading.mistakes

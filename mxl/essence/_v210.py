@@ -14,7 +14,8 @@ Bytes = npt.NDArray[np.uint8]
 Words = npt.NDArray[np.uint16]
 
 _BLACK = 512 | 64 << 10 | 512 << 20 | (64 | 512 << 10 | 64 << 20) << 32  # two words: Cb Y Cr, Y Cb Y
-_OPAQUE = 1023 | 1023 << 10 | 1023 << 20
+CLEAR, OPAQUE = 64, 940  # a key has the range of luma
+_THRICE = 1 | 1 << 10 | 1 << 20
 
 
 class Planes(NamedTuple):
@@ -46,7 +47,12 @@ def fill_black(data: Bytes, format: VideoFormat) -> None:
 
 def fill_opaque(data: Bytes, format: VideoFormat) -> None:
     """Make the key in a v210a grain's payload opaque."""
-    key_lines(data, format).view(np.uint32).fill(_OPAQUE)
+    key_lines(data, format).view(np.uint32).fill(OPAQUE * _THRICE)
+
+
+def fill_clear(data: Bytes, format: VideoFormat) -> None:
+    """Make the key in a v210a grain's payload transparent."""
+    key_lines(data, format).view(np.uint32).fill(CLEAR * _THRICE)
 
 
 def to_frame(picture: Bytes, width: int, colorspace: str = "BT709") -> "av.VideoFrame":

@@ -2,51 +2,46 @@
 
 import numpy as np
 
+from .. import _kernels
 from .._media import Grain
-from ..essence import Planes, fill_opaque, from_planes, key_lines, resize, to_planes
+from .._ring import Bytes
+from ._grains import Box, check, checked_box, key_of, opaque_line, rows_of
+from ._spans import copy_span
 
 
-def scale(source: Grain, *, out: Grain, box: tuple[int, int, int, int] | None = None) -> None:
+def scale(source: Grain, *, out: Grain, box: Box | None = None) -> None:
     """Stretch a picture over `out`, or over `box`: its left, top, width and height in a frame of `out`.
 
     The rest of `out` stays as it is. If `out` has a key, it takes that of the source, or is opaque.
+    A field is scaled by itself, and its lines keep their place in the frame.
     """
-    have, want = source.video, out.video
-    if box is None:
-        out.lines()[:] = _resized(source, out, want.width, want.height)
-        if want.alpha and not have.alpha:
-            fill_opaque(out.data, want)
-        elif want.alpha and (have.width, have.slices) == (want.width, want.slices):
-            key_lines(out.data, want)[:] = key_lines(source.data, have)
-        elif want.alpha:
-            out.set_key(_key(source, want.width, want.slices))
+    have, want = source.video, check(out)
+    left, top, width, height = checked_box(box, want)
+    rows, band = rows_of(out, top, height)
+    if rows.start == rows.stop:
         return
-    left, top, width, height = box
-    fields = want.height // want.slices
-    if not (0 <= left < left + width <= want.width and 0 <= top < top + height <= want.height):
-        raise ValueError(f"the box {box} is not inside {want.width} x {want.height}; give left, top, width and height")
-    if left % 2 or width % 2 or top % fields or height % fields:
-        raise ValueError(f"the box {box} needs an even left and width, and in interlaced video an even top and height")
-    rows = slice(top // fields, (top + height) // fields)
-    band, part = to_planes(out.lines()[rows], want.width), to_planes(_resized(source, out, width, height), width)
-    merged = Planes(*(each.copy() for each in band))
-    for plane, new, share in zip(merged, part, (1, 2, 2), strict=True):
-        plane[:, left // share : (left + width) // share] = new
-    out.lines()[rows] = from_planes(merged)
-    if want.alpha:
-        key = out.key()
-        key[rows, left : left + width] = _key(source, width, height // fields) if have.alpha else 1023
-        out.set_key(key)
+    axis = _lines(source, range(height)[band], height)
+    unchanged = (have.width, left, width) == (want.width, 0, want.width) and axis[1:4] == (axis.have, 0, 1)
+
+    def place(lines: Bytes, target: Bytes, is_key: bool) -> None:
+        if unchanged:
+            target[:] = lines
+        else:
+            lines = lines.copy() if np.may_share_memory(lines, target) else lines
+            _kernels.scale(lines, have.width, axis, target, left, width, is_key=is_key)
+
+    place(source.lines(), out.lines()[rows], False)
+    if want.alpha and have.alpha:
+        place(key_of(source), key_of(out)[rows], True)
+    elif want.alpha:
+        copy_span(opaque_line(want.width), key_of(out)[rows], left, left + width)
 
 
-def _resized(source: Grain, out: Grain, width: int, height: int) -> np.ndarray:
-    """The lines that `out` carries of a frame of that size. A field is scaled to its like as a field."""
-    field = out.video.lines_of(out.index)
-    if source.video.lines_of(source.index) == field:
-        return resize(source.lines(), source.video.width, width, len(range(height)[field]))
-    return resize(source.lines(), source.video.width, width, height)[field]
-
-
-def _key(source: Grain, width: int, lines: int) -> np.ndarray:
-    rows, columns = np.arange(lines) * source.video.slices // lines, np.arange(width) * source.video.width // width
-    return source.key()[np.ix_(rows, columns)]
+def _lines(source: Grain, wanted: range, height: int) -> _kernels.Axis:
+    """Where the `wanted` lines of a frame of that height lie among the source's."""
+    have = source.video
+    held, ratio = range(have.height)[have.lines_of(source.index)], have.height / height
+    origin = ((wanted.start + 0.5) * ratio - 0.5 - held.start) / held.step
+    pitch = ratio * wanted.step / held.step
+    # A field that is made from a frame is that frame's lines, as a camera would give them, and so keeps its detail.
+    return _kernels.Axis(len(held), len(wanted), origin, pitch, pitch if have.interlaced else ratio)

@@ -8,6 +8,8 @@ from typing import Any, Literal
 from .._formats import Format
 from .._ports import Direction, Port
 
+ENTRY_POINTS = "nmos_mxl.functions"
+
 
 class Scalar(str):
     """A value as it was written in a file. `value` is what it is where no annotation says otherwise."""
@@ -41,6 +43,7 @@ class Code:
     role: Literal["source", "sink"] | None = None
     media: Mapping[str, Format | None] = field(default_factory=dict)
     timeout: float = 5.0  # the seconds that one call may take
+    counts: Mapping[str, int] = field(default_factory=dict)  # the ports in each list of them
 
     def __str__(self) -> str:
         return self.call or self.type or "python"

@@ -1,13 +1,16 @@
 """The runtime that gives every piece of work a process of its own."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._errors import MxlError
+from .._kernels import machine_code
 from ._code import Code, Description, Mistake
 from ._messages import LOADING_TIME, Describe, Preview, TryOut
 from ._orders import FlowAddress, Job
+from ._pixel_work import does_pixel_work
 from ._pool import Pool
 from ._runtime import Worker
 from ._supervisor import Supervisor
@@ -25,6 +28,15 @@ class Processes:
 
     def start(self) -> None:
         self._pool.start()
+
+    async def compile(self, codes: Sequence[Code]) -> None:
+        def compile() -> None:
+            distinct = {(each.type, each.call, each.search_path): each for each in codes}
+            if any(map(does_pixel_work, distinct.values())):
+                with contextlib.suppress(MxlError):  # each function that needs them fails with the reason
+                    machine_code()
+
+        await asyncio.to_thread(compile)
 
     async def describe(self, codes: Sequence[Code]) -> list[Description]:
         """The types share a process. Each of the users' modules has its own, so that it can spoil no other."""

@@ -40,6 +40,9 @@ class Runtime(Protocol):
     def start(self) -> None:
         """Get ready. Calling this early takes the time of loading libraries off the first request."""
 
+    async def compile(self, codes: Sequence[Code]) -> None:
+        """Have the pixel kernels in their cache if any of these uses them, so that no time limit has to cover that."""
+
     async def describe(self, codes: Sequence[Code]) -> list[Description]: ...
 
     async def try_out(self, job: Job, *, thorough: bool) -> None:

@@ -76,7 +76,7 @@ def test_each_media_type_arrives_and_its_flow_goes_when_the_sender_is_disabled(s
             (y[9, x], cb[9, x // 2], cr[9, x // 2]) for x in range(format.width // 16, format.width, format.width // 8)
         ] == BARS
         assert y[format.slices * 5 // 6 :].max() == 940 and not np.array_equal(first, second)
-    assert (mxl.essence.to_key(mxl.essence.key_lines(first, format), 720) == 1023).all()
+    assert (mxl.essence.to_key(mxl.essence.key_lines(first, format), 720) == 940).all()
     for index, samples in connect("float32").items():
         cycles = np.outer([440, 997], (index + np.arange(samples.shape[1])) % 48000) / 48000
         assert np.allclose(samples, 10 ** (-6 / 20) * np.sin(2 * np.pi * cycles), atol=1e-6)

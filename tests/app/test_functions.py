@@ -268,7 +268,7 @@ def test_an_input_is_scaled_unless_it_asks_for_its_own_size_and_may_ask_for_a_ke
     assert facts() == [192, 192, 0, 64, 0]  # absent: black, and transparent
     for name in ("plain", "own", "keyed"):
         node.connect(f"shapes-{name}", node.flow_id("big"))
-    wait_for(lambda: np.allclose(facts(), [192, 384, 1023, 674, 0], atol=1), explain=facts)
+    wait_for(lambda: np.allclose(facts(), [192, 384, 940, 674, 0], atol=1), explain=facts)
 
 
 def test_a_function_that_is_too_slow_says_so_once(studio):

@@ -58,6 +58,9 @@ class InlineRuntime:
     def start(self):
         pass
 
+    async def compile(self, codes):
+        pass
+
     async def describe(self, codes):
         with _own_imports():
             return [describe(each) for each in codes]

@@ -46,7 +46,8 @@ def specs(config: NodeConfig, folder: Path) -> list[Spec]:
 def _long(name: str, given: FunctionConfig, folder: Path) -> Spec:
     media = {kind: each.media for kind in ("video", "audio", "data") if (each := getattr(given, kind))}
     type, path = (None, given.search_path) if given.call else (given.type, None)
-    code = Code(type, given.call, given.options, given.parameters, path, folder, None, media, given.timeout)
+    counts = {port: each.count for port, each in given.ports.items() if each.count}
+    code = Code(type, given.call, given.options, given.parameters, path, folder, None, media, given.timeout, counts)
     return Spec(name, ("functions", name), given, code)
 
 

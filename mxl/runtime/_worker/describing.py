@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from ..._errors import FunctionError
 from ...text import complaint, suggestion
 from .._code import Code, Description, Mistake, typed
+from .counted import parameters_of
 from .loading import find, users_files
 from .signature import REQUIRED, Argument, Signature, read_signature
 
@@ -27,8 +28,9 @@ def describe(code: Code) -> Description:
         return Description(mistakes=tuple(Mistake((), each) for each in signature.faults), files=files)
     mistakes: list[Mistake] = []
     read_options(signature, code, mistakes)
-    values = _read(signature.parameters, code.parameters, code, "parameters", mistakes)
-    arguments = signature.parameters.items()
+    parameters = parameters_of(signature, code.counts)
+    values = _read(parameters, code.parameters, code, "parameters", mistakes)
+    arguments = parameters.items()
     return Description(
         tuple(signature.ports),
         (inspect.getdoc(target) or "").partition("\n\n")[0].replace("\n", " "),

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ... import pixels
 from ..._errors import FunctionError, MxlError
 from ..._ports import Context
 from ..._ramp import Ramp
 from .._code import Code, Mistake, typed
 from .._orders import Job, Value
+from .._pixel_work import does_pixel_work
+from .counted import lists_of, parameters_of
 from .describing import read_options
 from .loading import explain, find
 from .signature import read_signature
@@ -22,11 +25,14 @@ from .signature import read_signature
 class Function:
     def __init__(self, job: Job) -> None:
         target = find(job.code)
-        self._signature = signature = read_signature(target)
+        signature = read_signature(target)
         mistakes = [Mistake((), each) for each in signature.faults]
         options = read_options(signature, job.code, mistakes)
         if mistakes:
             raise FunctionError(mistakes[0].message, *mistakes[0].key)
+        self._parameters, self._lists = parameters_of(signature, job.code.counts), lists_of(signature, job.code.counts)
+        if does_pixel_work(job.code) or does_pixel_work(job.loop):
+            pixels.prepare()
         self.loop = _load_loop(job.loop) if job.loop else None
         if signature.context is not None:
             options[signature.context] = Context(
@@ -43,7 +49,10 @@ class Function:
     def __call__(self, items: list[Any], parameters: Mapping[str, object]) -> None:
         """`items` has one for each of the job's ports, in their order."""
         arguments = {name: items[place] for name, place in self._places.items()}
-        if (result := self._call(**arguments, **parameters)) is not None:
+        arguments |= parameters
+        for name, members in self._lists.items():
+            arguments[name] = [arguments.pop(each) for each in members]
+        if (result := self._call(**arguments)) is not None:
             if not dataclasses.is_dataclass(result):
                 raise FunctionError(
                     f"the function returned a {type(result).__name__}; write media into an output port, "
@@ -53,11 +62,11 @@ class Function:
 
     def argument(self, name: str, value: Value) -> object:
         """A parameter's value as the function takes it."""
-        taken = self._signature.parameters[name].adapter.validate_python(value, strict=False)
+        taken = self._parameters[name].adapter.validate_python(value, strict=False)
         return Ramp(taken) if type(taken) is float else taken
 
     def defaults(self) -> dict[str, object]:
-        return {name: self.argument(name, each.default) for name, each in self._signature.parameters.items()}
+        return {name: self.argument(name, each.default) for name, each in self._parameters.items()}
 
     def readings(self) -> dict[str, Any]:
         """What it last returned, as plain data."""

@@ -8,16 +8,16 @@ from fractions import Fraction
 import numpy as np
 import numpy.typing as npt
 
-from ... import pixels
 from ..._backend import Backend
 from ..._clock import now
 from ..._formats import AudioFormat, Format, GrainFormat, VideoFormat
 from ..._media import Block, Grain, blank_grain
 from ..._reader import GrainReader
-from ...essence import key_lines
+from ...essence import fill_clear
 from .._orders import Feed, Plan, PortJob
 from .._status import PortStatus
 from .ports import Port
+from .scaling import scale_input
 from .source import Source
 from .tap import Tap
 from .timing import Tick
@@ -122,7 +122,7 @@ class GrainInput(ConnectedInput):
         if self._converted is None or self._converted.format != self._target:
             self._converted = blank_grain(self._target)
         self._converted.index = index
-        pixels.scale(grain, out=self._converted)
+        scale_input(grain, self._converted)
         return _read_only(self._converted)
 
 
@@ -185,7 +185,7 @@ def _read_only(grain: Grain) -> Grain:
 
 def _transparent(grain: Grain) -> Grain:
     if isinstance(grain.format, VideoFormat) and grain.format.alpha:
-        key_lines(grain.data, grain.format).fill(0)
+        fill_clear(grain.data, grain.format)
     return grain
 
 

@@ -15,10 +15,10 @@ from ... import functions
 from ..._errors import FunctionError, MxlError
 from ..._ports import AnyIn, AnyOut, Port
 from ...text import suggestion
-from .._code import Code
+from .._code import ENTRY_POINTS, Code
+from .._pixel_work import does_pixel_work
 from .signature import read_signature
 
-ENTRY_POINTS = "nmos_mxl.functions"
 _INSTALLED = tuple({sysconfig.get_path(each) for each in ("stdlib", "platstdlib", "purelib", "platlib")})
 _OURS = str(Path(__file__).parents[2])
 _preloaded: set[str] = set()
@@ -27,6 +27,7 @@ _preloaded: set[str] = set()
 def preload() -> None:
     """Load the built-in types once, for every worker to share."""
     for name in _built_in():
+        does_pixel_work(Code(name))
         for role in ("source", "sink"):
             read_signature(find(Code(name, role=role)))
     _preloaded.update(sys.modules)

@@ -5,7 +5,7 @@ import enum
 import inspect
 import types
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -14,7 +14,7 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from ..._media import Block, Grain
-from ..._ports import Context, Port, PortType
+from ..._ports import Context, Each, OneOf, Port, PortType
 from ..._ramp import Ramp
 from ..._stream import Stream
 from .._code import Declaration
@@ -27,11 +27,12 @@ _PORT_TYPES = "mxl.VideoIn, mxl.AudioOut or the like"
 
 @dataclass(frozen=True)
 class Argument:
-    """A parameter or an option."""
+    """A parameter or an option. If it is `counted` by `Each`, all but its default describe one of its values."""
 
     annotation: Any
     default: Any
     adapter: TypeAdapter[Any]
+    counted: Each | OneOf | None = None
 
 
 @dataclass
@@ -81,9 +82,10 @@ def _read_call(signature: Signature, call: Callable[..., Any], skip: int) -> Non
             if port := _port(each):
                 signature.ports.append(port)
             else:
-                signature.parameters[each.name] = _parameter(each)
+                signature.parameters[each.name] = _counted_parameter(each) or _parameter(each)
         except _Fault as fault:
             signature.faults.append(f"argument {each.name!r}: {fault}")
+    signature.faults += _counting_faults(signature)
     readings = _members(found.return_annotation)
     if not all(each in (REQUIRED, None, type(None)) or dataclasses.is_dataclass(each) for each in readings):
         signature.faults.append("it may return only None or a dataclass of readings; write media into an output port")
@@ -169,6 +171,32 @@ def _parameter(argument: inspect.Parameter) -> Argument:
     if isinstance(default, float) and not abs(default) < float("inf"):
         raise _Fault(f"its default is {default}, which JSON cannot carry; give a finite one")
     return dataclasses.replace(parameter, default=default)
+
+
+def _counted_parameter(argument: inspect.Parameter) -> Argument | None:
+    base, marks = _unwrap(argument.annotation)
+    if (mark := next((each for each in marks if isinstance(each, Each | OneOf)), None)) is None:
+        return None
+    if isinstance(mark, OneOf):
+        if base is not int:
+            raise _Fault("mxl.OneOf is for the number of a port; make it an int")
+        return dataclasses.replace(_parameter(argument), counted=mark)
+    if get_origin(base) not in (list, Sequence) or not get_args(base) or len(marks) > 1:
+        raise _Fault("write it as Annotated[list[float], mxl.Each(...)] or the like, with any bounds inside the list")
+    if not isinstance(argument.default, tuple | list) or not argument.default:
+        raise _Fault("its default is a tuple, which repeats for the ports; write `= (VALUE,)`")
+    members = [_parameter(argument.replace(annotation=get_args(base)[0], default=each)) for each in argument.default]
+    return dataclasses.replace(members[0], default=tuple(each.default for each in members), counted=mark)
+
+
+def _counting_faults(signature: Signature) -> Iterator[str]:
+    lists = [each.name for each in signature.ports if each.many]
+    for name, parameter in signature.parameters.items():
+        if parameter.counted and parameter.counted.ports not in lists:
+            yield f"argument {name!r}: {parameter.counted.ports!r} is not a list of ports; name one that is"
+        for other in signature.parameters if isinstance(parameter.counted, Each) else ():
+            if other.startswith(name) and other.removeprefix(name).isdigit():
+                yield f"argument {other!r}: that is the name of one of the values of {name!r}; rename it"
 
 
 def _argument(annotation: Any, argument: inspect.Parameter) -> Argument:
