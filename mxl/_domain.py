@@ -8,7 +8,7 @@ import re
 import shutil
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from ._clock import MILLISECOND, SECOND, now, time_of
 from ._definition import FlowDefinition, Id, canonical_id, read_definition
 from ._errors import DomainError, FlowNotFound, MxlError, translated
 from ._formats import Format
-from ._liveness import is_live, remove_if_dead, temporary_folder, unlocked
+from ._liveness import check_deletable, is_live, remove_if_dead, temporary_folder, unlocked
 from ._ring import Ring
 from .text import MAX_JSON_BYTES, line_of, read_json_object, read_text
 
@@ -33,10 +33,13 @@ AnyPath = str | os.PathLike[str]
 
 @dataclass(frozen=True, slots=True)
 class FlowInfo:
-    """A flow as it was found. One that cannot be read has an `error` and no `definition`."""
+    """A flow as it was found. One that cannot be read has an `error` and no `definition`.
+
+    `live` is None if it cannot be told whether the flow has a writer.
+    """
 
     id: str
-    live: bool
+    live: bool | None
     size: int
     definition: FlowDefinition | None = None
     head: int = 0
@@ -141,7 +144,7 @@ class Domain:
 
     def inspect(self, flow_id: Id) -> FlowInfo:
         folder = layout.flow_folder(self.path, flow_id)
-        live, size = False, _size(folder)
+        live, size = None, _size(folder)
         try:
             live = is_live(folder)
             ring = Ring(folder)
@@ -157,26 +160,45 @@ class Domain:
         """Delete a flow unless it has a writer. True if it is gone."""
         return remove_if_dead(layout.flow_folder(self.path, flow_id))
 
-    def sweep(self, *, owner: Id | None = None, dry_run: bool = False) -> dict[Path, int]:
+    def sweep(
+        self, *, owner: Id | None = None, dry_run: bool = False, on_error: Callable[[MxlError], None] | None = None
+    ) -> dict[Path, int]:
         """Delete dead flows and abandoned temporary folders, and return the bytes each held.
 
-        With `owner`, only those that were made with that `device_id`.
+        With `owner`, only those that were made with that `device_id`. What this user cannot read or delete is left as
+        it is and given to `on_error`. Without that, the first such error is raised once the rest is done.
         """
         owner = None if owner is None else str(owner)
-        swept = {}
-        for flow_id in self.flow_ids():
-            folder = layout.flow_folder(self.path, flow_id)
-            if (owner is None or _owner(folder) == owner) and not is_live(folder):
-                size = _size(folder)
-                if dry_run or remove_if_dead(folder, owner):
+        swept, errors = {}, list[MxlError]()
+        flows = [layout.flow_folder(self.path, each) for each in self.flow_ids()]
+        for folder in [*flows, *self.path.glob(f"{layout.TEMPORARY_PREFIX}{owner or ''}*")]:
+            try:
+                if (size := (_sweep_flow if folder in flows else _sweep_draft)(folder, owner, dry_run)) is not None:
                     swept[folder] = size
-        for folder in self.path.glob(f"{layout.TEMPORARY_PREFIX}{owner or ''}*"):
-            with translated("delete", folder), contextlib.suppress(FileNotFoundError), unlocked(folder) as free:
-                if free and folder.is_dir() and (owner or time.time() - folder.stat().st_mtime > _ABANDONED_AFTER):
-                    swept[folder] = _size(folder)
-                    if not dry_run:
-                        shutil.rmtree(folder)
+            except MxlError as error:
+                (on_error or errors.append)(error)
+        if errors:
+            raise errors[0]
         return swept
+
+
+def _sweep_flow(folder: Path, owner: str | None, dry_run: bool) -> int | None:
+    if (owner is not None and _owner(folder) != owner) or is_live(folder):
+        return None
+    check_deletable(folder)
+    size = _size(folder)
+    return size if dry_run or remove_if_dead(folder, owner) else None
+
+
+def _sweep_draft(folder: Path, owner: str | None, dry_run: bool) -> int | None:
+    with translated("delete", folder), contextlib.suppress(FileNotFoundError), unlocked(folder) as free:
+        if free and folder.is_dir() and (owner or time.time() - folder.stat().st_mtime > _ABANDONED_AFTER):
+            check_deletable(folder)
+            size = _size(folder)
+            if not dry_run:
+                shutil.rmtree(folder)
+            return size
+    return None
 
 
 def find_domains(paths: AnyPath | Iterable[AnyPath]) -> tuple[list[Domain], dict[Path, str]]:

@@ -49,6 +49,7 @@ def main() -> None:
 
         if not isinstance(error, ConfigError | mxl.MxlError | ApiError):
             raise
+        logs.flush()
         lines = str(error).split("\n") if isinstance(error, ConfigError) else [str(error)]
         for line in lines:
             print(f"error: {logs.printable(line)}", file=sys.stderr)

@@ -80,15 +80,21 @@ def gc(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Remove the flows that have no writer, and abandoned temporary folders."""
-    swept = {folder: size for domain in _domains(path) for folder, size in domain.sweep(dry_run=dry_run).items()}
+    """Remove the flows that have no writer, and abandoned temporary folders. The exit status is 1 if any is left."""
+    errors: list[mxl.MxlError] = []
+    swept: dict[Path, int] = {}
+    for domain in _domains(path):
+        swept |= domain.sweep(dry_run=dry_run, on_error=errors.append)
+    for error in errors:
+        say(f"error: {error}", aside=True)
     if as_json:
         print_json([{"path": str(folder), "bytes": size} for folder, size in swept.items()])
-        return
-    verb = "would remove" if dry_run else "removed"
-    for folder, size in swept.items():
-        say(f"{verb} {folder} ({megabytes(size)})")
-    say(f"{verb} {len(swept)} in all, {megabytes(sum(swept.values()))}")
+    else:
+        verb = "would remove" if dry_run else "removed"
+        for folder, size in swept.items():
+            say(f"{verb} {folder} ({megabytes(size)})")
+        say(f"{verb} {len(swept)} in all, {megabytes(sum(swept.values()))}")
+    raise typer.Exit(1 if errors else 0)
 
 
 @flow_app.command()
@@ -176,7 +182,9 @@ def _tables(domains: list[dict[str, Any]]) -> "Group":
     from rich.console import Group
 
     def row(flow: dict[str, Any]) -> list[object]:
-        state = "damaged" if flow["error"] else "live" if flow["live"] else "dead"
+        state = (
+            "unknown" if flow["live"] is None else "damaged" if flow["error"] else "live" if flow["live"] else "dead"
+        )
         return [
             flow["id"],
             flow["label"],

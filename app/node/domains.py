@@ -6,6 +6,7 @@ import os
 import shutil
 import socket
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,11 +64,9 @@ class Domains:
     def reclaim(self, device_id: str) -> None:
         """Remove what an earlier run of this node left behind. Other writers' leftovers are not ours to touch."""
         for id in self.writable:
-            try:
-                for path, size in self.by_id[id].sweep(owner=device_id).items():
+            with contextlib.suppress(mxl.MxlError):  # it has been unmounted
+                for path, size in self.by_id[id].sweep(owner=device_id, on_error=log.warning).items():
                     log.info("reclaimed %d bytes in %s", size, path)
-            except mxl.MxlError as error:
-                log.warning("%s", error)
 
     def warn(self, before: "Domains") -> None:
         for path, problem in self.problems.items():
@@ -111,26 +110,33 @@ class Domains:
             raise ApiError(400, f"mxl_domain_id: cannot resolve auto: {configured or 'a domain'} is not mounted here")
         return domain
 
-    def for_receiver(self, flow_id: str | None) -> mxl.Domain | None:
+    def holders(self, flow_id: str) -> list[mxl.Domain]:
+        """The domains that have a flow, those where it is live first. This reads them."""
+        return sorted(
+            (each for each in self.by_id.values() if each.holds(flow_id)), key=lambda each: not _is_live(each, flow_id)
+        )
+
+    def for_receiver(self, flow_id: str | None, holders: Sequence[mxl.Domain]) -> mxl.Domain | None:
         """None when there are several and no flow yet to tell them apart."""
         if len(self.by_id) == 1:
             return next(iter(self.by_id.values()))
-        if flow_id is None:
-            return None
-        if not (holders := [each for each in self.by_id.values() if each.holds(flow_id)]):
+        if flow_id is not None and not holders:
             raise ApiError(
                 400,
                 f"mxl_domain_id: cannot resolve auto: flow {flow_id} is in none of this receiver's domains "
                 f"({', '.join(self.by_id) or 'it has none'}); name one, to wait for the flow there",
             )
-        return next((each for each in holders if _is_live(each, flow_id)), holders[0])
+        return next(iter(holders), None)
 
-    def status(self) -> list[Json]:
-        return [self._describe(each) for each in self.by_id.values()]
+    def status(self, *, looking: bool = True) -> list[Json]:
+        """Without `looking`, it has only what is known without reading them."""
+        return [self._describe(each, looking) for each in self.by_id.values()]
 
-    def _describe(self, domain: mxl.Domain) -> Json:
+    def _describe(self, domain: mxl.Domain, looking: bool) -> Json:
         found: Json = {"id": domain.id, "label": domain.label, "path": str(domain.path), "flows": []}
         found |= {"writable": domain.id in self.writable, "history_ms": domain.history_ns / 1e6}
+        if not looking:
+            return found
         with contextlib.suppress(OSError, mxl.MxlError):  # it may have been unmounted since the scan
             found |= {
                 "in_memory": domain.in_memory,

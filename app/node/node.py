@@ -1,44 +1,42 @@
-"""The node, put together: starting, reloading and stopping."""
+"""A node's life: starting, reloading, handing over and stopping."""
 
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Callable, Collection, Sequence
-from dataclasses import replace
+from collections.abc import AsyncIterator, Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from prometheus_client.metrics_core import Metric
+from prometheus_client.metrics_core import CounterMetricFamily, Metric
 
-from mxl.runtime import Runtime
-from nmos import Json, ResourceStore, Scheduler
-from nmos.http import Application, Router, listing
+from mxl.runtime import Errands, NoAnswer, Runtime
+from nmos import Json
+from nmos.http import Application
 
-from .. import logs
+from .. import clocks, logs
 from ..config import ConfigError, NodeConfig, Reading
 from ..server import Address, background, operations_router
 from ..version import VERSION
-from .adapter import Adapter
-from .adapters.channels import Channels
-from .adapters.compatibility import Compatibility
-from .adapters.connection import Connection
-from .adapters.functions import Functions
-from .adapters.resources import Resources
-from .adapters.status import Status
+from .assembly import Apis
 from .domains import Domains
+from .door import Door
 from .engine import Engine
 from .graph import Graph, Identity
 from .metrics import merged
-from .preparing import Prepared, prepare, try_out
+from .preparing import Prepared, prepare
 from .presence import Presence
+from .reloading import code_files, tried
 from .state import SavedState
+from .succession import Predecessor, Successors, predecessor
 
 log = logging.getLogger("nmos_mxl")
 
 DEFAULT_PORT = 8080
 _RESCAN = 1.0
-_START_UP_WAIT = 2.0  # `start` returns once the media has started, or after this many seconds
-_FIXED = ("http", "tls", "registry", "discovery", "state_dir")  # these change only with a restart
+_START_UP_WAIT = 2.0  # `running` is entered once the media has started, or after this many seconds
+_RELEASE_WAIT = 0.12  # a successor does not wait longer for a slow function, so that the others lose no grain
+_DRAIN_WAIT, _LAST_SAVE = 5.0, 1.0
 
 
 class Node:
@@ -47,70 +45,52 @@ class Node:
     def __init__(
         self, reading: Reading[NodeConfig], read: Callable[[], Reading[NodeConfig]], address: Address, runtime: Runtime
     ) -> None:
-        config = reading.config
         self._reading, self._read, self._address = reading, read, address
-        self._store, self._scheduler = store, scheduler = ResourceStore(), Scheduler()
-        self._state = state = SavedState(config.state_dir, reading.source)
-        self._engine = engine = Engine(runtime, Graph(config, Identity.of(config)))
-        apis: list[Adapter] = [
-            Connection(engine, store, scheduler, state),
-            Channels(engine, store, scheduler, state),
-            Compatibility(engine, store, state),
-            Functions(engine, state),
-            Status(engine, self._status),
-        ]
-        self._resources = Resources(engine, store, address, [each.control for each in apis if each.control])
-        self._adapters = [self._resources, *apis]  # IS-04 first, since the others add to its resources
-        for each in self._adapters:
-            engine.listen(each.handle)
+        self._state = SavedState(reading.config.state_dir, reading.source)
+        self._engine = engine = Engine(runtime, Graph(reading.config, Identity.of(reading.config)))
+        self._apis = Apis(engine, self._state, address, self._status)
+        self._door, self._disk = Door(), Errands("the configuration's file")
+        self._successors = Successors(lambda: engine.graph, self._offer, self._retire)
         self._presence: Presence | None = None
-        self._started = False
-        self._reloads, self._reload_problem = 0, ""
+        self._registering = contextlib.AsyncExitStack()
+        self._starting: asyncio.Task[None] | None = None  # once there is a graph
+        self._stopping: asyncio.Task[None] | None = None
+        self._successor: str | None = None
+        self._turn = asyncio.Lock()  # reloads, rescans and a hand-over never overlap
         self._reload_asked = asyncio.Event()
-        self._tried: set[Path] = set()  # the files of code that a refused reload would have used
+        self._reloads, self._problem = 0, ""
+        self._tried: set[Path] = set()  # the code that the last reload met, even if it was refused
 
     def application(self, **options: Any) -> Application:
         """`options` are FastAPI's."""
-        index = Router()
-        listing(index, "/", ["x-nmos", "api", "docs"])
-        names = {"node", *(each.control[1].split("/")[2] for each in self._adapters if each.control)}
-        listing(index, "/x-nmos", sorted(names))
-
-        def amend(document: Json) -> None:
-            for each in self._adapters:
-                each.amend(document)
-
-        return Application(
+        application = Application(
             options.pop("title", "nmos-mxl node"),
-            [*(each.router for each in self._adapters), index, operations_router(self._not_ready, self._metrics)],
-            examples=lambda: {key: value for each in self._adapters for key, value in each.examples().items()},
-            amend=amend,
-            secure=self._address.scheme == "https",
+            [*self._apis.routers, operations_router(self._not_ready, self._metrics)],
             version=options.pop("version", VERSION),
+            examples=self._apis.examples,
+            amend=self._apis.amend,
+            secure=self._address.scheme == "https",
             **options,
         )
+        application.add_middleware(self._door.middleware)
+        return application
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Raises `ConfigError` if a function or a domain is wrong. Leaving it unregisters and removes the flows."""
-        engine = self._engine
-        async with contextlib.AsyncExitStack() as stack:
-            stack.callback(self._state.close)
-            stack.push_async_callback(self._stop)
-            engine.runtime.start()
-            prepared = await prepare(self._reading, engine.runtime)
-            self._reading.refuse(prepared.mistakes)
-            prepared.domains.reclaim(prepared.graph.device_id)
-            await self._apply(prepared)
-            starting = asyncio.create_task(self._finish_starting())
-            stack.callback(starting.cancel)
-            self._presence = presence = Presence(
-                prepared.graph.config, self._store, self._address, self._resources.publish_node
-            )
-            await asyncio.wait([starting], timeout=_START_UP_WAIT)
-            async with background(presence.registration.run, presence.advert.run, self._follow_changes):
+        try:
+            self._engine.runtime.start()
+            self._apis.resources.publish_node()
+            if problem := clocks.problem():
+                log.warning("%s", problem)
+            await self._try_to_start()
+            if self._starting is not None:
+                await asyncio.wait([self._starting], timeout=_START_UP_WAIT)
+            async with background(self._follow_changes):
                 yield
+        finally:
             log.info("stopping")
+            await asyncio.gather(self._stop_media(), self._leave_registry(unregister=True), self._save_once_more())
 
     def reload(self) -> None:
         """Read the configuration and the functions' code again, soon."""
@@ -118,113 +98,193 @@ class Node:
 
     def files(self) -> set[Path]:
         """Those whose change calls for a reload, as far as they are known."""
-        graph, tls = self._engine.graph, self._engine.graph.config.tls
-        files = {self._reading.file, tls.cert, tls.key, tls.ca, *self._tried, *self._engine.files()}
-        for function in graph.functions.values():
-            files |= set(function.files)
-            for code in (function.job.code, function.job.loop):
-                if code and code.call and code.search_path:  # it may never have loaded
-                    files.add(code.search_path / f"{code.call.partition(':')[0].replace('.', '/')}.py")
-        return {each.absolute() for each in files if each}
+        described = (file for each in self._engine.graph.functions.values() for file in code_files(each))
+        return {
+            each.absolute() for each in (self._reading.file, *self._tried, *self._engine.files(), *described) if each
+        }
 
-    async def _stop(self) -> None:
-        self._scheduler.close()
-        await asyncio.gather(self._engine.close(), *([self._presence.close()] if self._presence else []))
+    # Starting
 
-    async def _finish_starting(self) -> None:
-        await self._engine.settled()
-        self._started = True
+    async def _try_to_start(self) -> None:
+        """A fault that is not the configuration's may pass, so the node stays up, unready, and tries again."""
+        try:
+            prepared = await prepare(self._reading, self._engine.runtime)
+        except Exception as error:
+            if (problem := f"the node could not start: {error!r}") != self._problem:
+                log.exception("the node could not start, and will try again")
+            self._problem = problem
+            return
+        self._reading.refuse(prepared.mistakes)
+        self._problem = ""
+        async with predecessor(prepared.graph, self._address.url) as old:
+            if old is None:
+                await self._state.claim()
+                await self._look_at(prepared.domains, reclaiming=True)
+                await self._apis.apply(prepared)
+            else:
+                await self._take_over(prepared, old)
+        self._starting = asyncio.create_task(self._engine.settled())
+        await self._successors.listen()
+        self._presence = presence = Presence(
+            prepared.graph.config, self._apis.store, self._address, self._apis.resources.publish_node
+        )
+        await self._registering.enter_async_context(background(presence.registration.run, presence.advert.run))
 
-    async def _apply(self, prepared: Prepared, outdated: Collection[str] = ()) -> None:
-        engine = self._engine
-        gone = engine.graph.lost_in(prepared.graph)
-        for adapter in self._adapters:
-            await adapter.release(gone)
-        for adapter in reversed(self._adapters):
-            for port in gone:
-                adapter.remove(port)
-        prepared.domains.warn(before := engine.domains)
-        engine.apply(prepared.graph, prepared.domains, outdated)
-        for adapter in self._adapters:
-            adapter.configure()
-        engine.set_domains(prepared.domains, before)
-        for adapter in self._adapters:
-            await adapter.resume()
+    async def _take_over(self, prepared: Prepared, old: Predecessor) -> None:
+        engine, goes_on = self._engine, "the running instance goes on"
+        try:
+            self._state.adopt(old.state)
+        except ValueError as error:
+            raise ConfigError(
+                f"{self._reading.source}: cannot read the state that was handed over: {error}; {goes_on}"
+            ) from None
+        await self._look_at(prepared.domains)
+        engine.stand_by(True)
+        await self._apis.apply(prepared)
+        await engine.settled()
+        statuses = [
+            (each, engine.function_status(each)) for id, each in engine.graph.functions.items() if id in old.running
+        ]
+        self._reading.refuse(
+            each.spec.mistake((), f"{status.detail}; {goes_on}")
+            for each, status in statuses
+            if status.state == "failed"
+        )
+        await old.relieve()
+        engine.stand_by(False)
+        log.info("took over from the instance that was running")
+        await self._state.claim(reading=False)
+
+    # Running
 
     async def _follow_changes(self) -> None:
-        """Reloads and rescans take turns here, so they never overlap."""
-        while True:
-            try:
+        while self._successor is None:
+            with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_RESCAN):
                     await self._reload_asked.wait()
-            except TimeoutError:
-                await self._rescan()
-            else:
+            async with self._turn:
+                if self._successor is not None:
+                    return
+                asked = self._reload_asked.is_set()
                 self._reload_asked.clear()
                 try:
-                    await self._reload()
+                    await (self._reload() if asked or self._starting is None else self._rescan())
                 finally:
-                    self._reloads += 1
+                    self._reloads += asked
 
     async def _rescan(self) -> None:
-        engine, before = self._engine, self._engine.domains
-        domains, _ = await asyncio.to_thread(Domains.prepare, engine.graph.config)
-        if domains != before:
-            domains.warn(before)
-            engine.set_domains(domains, before)
-        for adapter in self._adapters:
-            await adapter.retry()
+        """A domain that does not answer is left as it was, and shows in status."""
+        domains = self._engine.domains
+        with contextlib.suppress(NoAnswer):
+            domains, _ = await self._engine.disk.run(partial(Domains.prepare, self._engine.graph.config))
+            await self._look_at(domains)
+        await self._apis.retry(domains)
         await self._state.retry()
+        await self._successors.listen()
+
+    async def _look_at(self, domains: Domains, *, reclaiming: bool = False) -> None:
+        engine = self._engine
+        with contextlib.suppress(NoAnswer):
+            if domains != engine.domains:
+                await engine.disk.run(partial(domains.warn, engine.domains))
+            if reclaiming:
+                await engine.disk.run(partial(domains.reclaim, engine.graph.device_id))
 
     async def _reload(self) -> None:
-        engine, old = self._engine, self._engine.graph
+        old = self._engine.graph.config
         try:
-            reading = await asyncio.to_thread(self._read)
-            config = reading.config
-            fixed = [key for key in _FIXED if getattr(config, key) != getattr(old.config, key)]
-            if Identity.of(config) != old.identity:
-                fixed.append("node.seed (which defaults to node.label)")
-            kept = {key: getattr(old.config, key) for key in _FIXED}
-            kept["node"] = config.node.model_copy(update={"seed": old.identity.seed})
-            prepared = await prepare(replace(reading, config=config.model_copy(update=kept)), engine.runtime)
-            self._tried = {file for each in prepared.graph.functions.values() for file in each.files}
-            reading.refuse(prepared.mistakes)
-            outdated = await engine.outdated()
-            changed = [
-                (each, id in old.functions and engine.function_status(old.functions[id]).state == "running")
-                for id, each in prepared.graph.functions.items()
-                if id in outdated or id not in old.functions or each.job != old.functions[id].job
-            ]
-            reading.refuse(await try_out(engine.runtime, changed))
-        except ConfigError as error:
-            self._reload_problem = str(error)
-            for line in str(error).split("\n"):
-                log.error("nothing was changed: %s", line)
+            if self._starting is None:
+                await self._try_to_start()
+                return
+            reload = await tried(await self._disk.run(self._read), self._engine, self._tried)
+        except Exception as error:
+            problem = str(error) if isinstance(error, ConfigError | NoAnswer) else repr(error)
+            if self._starting is not None or problem != self._problem:
+                for line in problem.split("\n"):
+                    log.error("nothing was changed: %s", line)
+            self._problem = problem
             return
-        self._reload_problem = f"a restart is needed to change {', '.join(fixed)}" if fixed else ""
-        if config.log != old.config.log:
-            logs.configure(config.log.level, config.log.format)
-        await self._apply(prepared, outdated)
-        await engine.settled()
+        self._problem = f"a restart is needed to change {', '.join(reload.ignored)}" if reload.ignored else ""
+        if (new := reload.prepared.graph.config).log != old.log:
+            logs.configure(new.log.level, new.log.format)
+        await self._look_at(reload.prepared.domains)
+        await self._apis.apply(reload.prepared, reload.outdated)
+        await self._engine.settled()
         await self._state.retry()
-        if fixed:
-            log.warning("reloaded %s; %s", reading.source, self._reload_problem)
-        else:
-            log.info("reloaded %s", reading.source)
+        log.log(
+            logging.WARNING if self._problem else logging.INFO,
+            "reloaded %s",
+            "; ".join(filter(None, (self._reading.source, self._problem))),
+        )
+
+    # Handing over, and stopping
+
+    @contextlib.asynccontextmanager
+    async def _offer(self) -> AsyncIterator[Json]:
+        engine = self._engine
+        async with self._turn:
+            try:
+                async with asyncio.timeout(_DRAIN_WAIT):
+                    await self._door.shut("a new instance of this node is taking over; try again in a moment")
+                running = [
+                    id for id, each in engine.graph.functions.items() if engine.function_status(each).state == "running"
+                ]
+                yield {"state": self._state.snapshot(), "running": running}
+            finally:
+                if self._successor is None:
+                    self._door.open()
+
+    async def _retire(self, successor: str) -> None:
+        """The process stays, since an orchestrator would start it again, and it would then take over in its turn."""
+        self._successor = successor
+        await self._door.shut(f"this instance has handed over to the one at {successor}")
+        log.info("%s, and can be stopped", self._door.reason)
+        await self._leave_registry(unregister=False)
+        self._state.close()
+        self._stop_media()
+        await self._engine.runtime.released(_RELEASE_WAIT)
+
+    def _stop_media(self) -> "asyncio.Task[None]":
+        self._successors.close()
+        self._apis.scheduler.close()
+        self._stopping = self._stopping or asyncio.create_task(self._engine.close())
+        return self._stopping
+
+    async def _leave_registry(self, *, unregister: bool) -> None:
+        await self._registering.aclose()
+        presence, self._presence = self._presence, None
+        if presence is not None:
+            await presence.close()
+
+    async def _save_once_more(self) -> None:
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._state.retry(), _LAST_SAVE)
+        self._state.close()
+
+    # What it says of itself
 
     def _status(self) -> Json:
-        problems = filter(None, [self._reload_problem, *(each for one in self._adapters for each in one.problems())])
+        problems = filter(None, [self._problem, *self._apis.problems()])
         return {
-            "registration": self._presence.registration.status() if self._presence else {},
+            "registration": self._presence.registration.status() if self._presence else {"state": "unregistered"},
             "configuration": {"reloads": self._reloads, "problem": "\n".join(problems) or None},
             "saved_state": self._state.status(),
+            "log": {"dropped": self._dropped_lines()},
+            "handed_over_to": self._successor,
         }
 
     def _not_ready(self) -> str | None:
-        if self._presence is None or not self._started:
+        if self._successor is not None:
+            return self._door.reason
+        if self._presence is None or self._starting is None:
+            return self._problem or "the node has not started"
+        if not self._starting.done():
             return "the senders and receivers are starting"
         return self._presence.not_ready()
 
+    def _dropped_lines(self) -> int:
+        return logs.dropped() + self._engine.runtime.dropped_lines
+
     def _metrics(self) -> Sequence[Metric]:
-        own = self._presence.metrics() if self._presence else []
-        return merged([*(each for adapter in self._adapters for each in adapter.metrics()), *own])
+        dropped = CounterMetricFamily("nmos_mxl_log_dropped", "Log lines that were dropped", self._dropped_lines())
+        return merged([*self._apis.metrics(), dropped, *(self._presence.metrics() if self._presence else ())])

@@ -3,9 +3,10 @@
 import asyncio
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import mxl
-from mxl.runtime import Runtime
+from mxl.runtime import Errands, Runtime
 
 from ..config import Mistake, NodeConfig, Reading
 from .domains import Domains
@@ -25,7 +26,7 @@ async def prepare(reading: Reading[NodeConfig], runtime: Runtime, *, create: boo
     described = list(zip(wanted, await runtime.describe([each.code for each in wanted]), strict=True))
     graph, mistakes = build(config, described, reading.left_out)
     create = create and not mistakes and not reading.mistakes
-    domains, more = await asyncio.to_thread(Domains.prepare, config, create=create)
+    domains, more = await Errands("a domain").run(partial(Domains.prepare, config, create=create))
     if ("mxl",) not in reading.left_out:
         mistakes += more or _unknown_domains(graph, domains)
     return Prepared(graph, domains, mistakes)

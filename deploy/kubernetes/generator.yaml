@@ -5,7 +5,9 @@ metadata:
   name: generator
 spec:
   replicas: 1
-  strategy: {type: Recreate}
+  strategy:                    # the new pod takes over from the old one, which is stopped once the new one is ready
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {app: generator}
   template:
@@ -59,16 +61,14 @@ spec:
             timeoutSeconds: 3
           readinessProbe:
             httpGet: {path: /readyz, port: http}
-            periodSeconds: 5
+            periodSeconds: 2
           resources:           # no CPU limit: throttling would cost grains
             requests: {cpu: 500m, memory: 512Mi}
             limits: {memory: 512Mi}
           securityContext: *restricted
           volumeMounts:
             - {name: tmpfs, mountPath: /domain, subPath: nmos-mxl-a}
-            - {name: state, mountPath: /var/lib/nmos-mxl}
+            - {name: tmpfs, mountPath: /var/lib/nmos-mxl, subPath: nmos-mxl-state/generator}    # where the two meet
       volumes:
         - name: tmpfs
           persistentVolumeClaim: {claimName: host-a}
-        - name: state          # outlives the container; use a claim if it must outlive the pod
-          emptyDir: {}

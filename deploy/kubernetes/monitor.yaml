@@ -5,7 +5,9 @@ metadata:
   name: monitor
 spec:
   replicas: 1
-  strategy: {type: Recreate}
+  strategy:                    # the new pod takes over from the old one, which is stopped once the new one is ready
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {app: monitor}
   template:
@@ -59,16 +61,14 @@ spec:
             timeoutSeconds: 3
           readinessProbe:
             httpGet: {path: /readyz, port: http}
-            periodSeconds: 5
+            periodSeconds: 2
           resources:           # no CPU limit: throttling would cost grains
             requests: {cpu: 250m, memory: 384Mi}
             limits: {memory: 384Mi}
           securityContext: *restricted
           volumeMounts:
             - {name: tmpfs, mountPath: /domain, subPath: nmos-mxl-a, readOnly: true}
-            - {name: state, mountPath: /var/lib/nmos-mxl}
+            - {name: tmpfs, mountPath: /var/lib/nmos-mxl, subPath: nmos-mxl-state/monitor}    # where the two meet
       volumes:
         - name: tmpfs
           persistentVolumeClaim: {claimName: host-a}
-        - name: state          # outlives the container; use a claim if it must outlive the pod
-          emptyDir: {}

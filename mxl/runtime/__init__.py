@@ -1,6 +1,7 @@
 """Runs media functions, each in a supervised process, for an asyncio program. Only the node uses this."""
 
 from ._code import Code, Declaration, Description, Mistake, Scalar, typed
+from ._errands import Errands, NoAnswer
 from ._messages import digest
 from ._orders import (
     Accept,
@@ -29,11 +30,13 @@ __all__ = [
     "Cue",
     "Declaration",
     "Description",
+    "Errands",
     "Feed",
     "FlowAddress",
     "Job",
     "Mistake",
     "Mix",
+    "NoAnswer",
     "Output",
     "Plan",
     "PortJob",

@@ -3,19 +3,20 @@
 import hashlib
 import pickle
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ._code import Code
-from ._orders import FlowAddress, Job, Output, Plan
+from ._orders import FlowAddress, Job, Plan
 
 LOADING_TIME = 10.0  # seconds allowed on top of a function's timeout, for its imports
 STOP_GRACE = 3.0  # seconds from asking a worker to stop until killing it
 
-# To and from the fork server: what, the worker's token, and a pid or exit code.
+# To and from the fork server: what, the worker's token, and a pid, an errno or an exit code.
 NOTICE = struct.Struct("=cqq")
-FORK, KILL, FORKED, EXITED = b"f", b"k", b"p", b"x"
+FORK, KILL = b"f", b"k"
+FORKED, NOT_FORKED, KILLED, EXITED = b"p", b"n", b"d", b"x"  # each request gets one of the first three
 _LENGTH = struct.Struct("=I")
 
 
@@ -38,16 +39,9 @@ class Preview:
 
 @dataclass(frozen=True)
 class Load:
-    """Answered with a digest of each of the user's files. The function runs from its first `Replan` on."""
+    """Answered with a digest of each of the user's files. It runs from the first plan that is not standing by."""
 
     job: Job
-
-
-@dataclass(frozen=True)
-class Join:
-    """Hold flows that another process is writing, so that they stay when it stops."""
-
-    flows: Mapping[str, Output]  # by port
 
 
 @dataclass(frozen=True)
@@ -64,13 +58,8 @@ class Await:
 
 
 @dataclass(frozen=True)
-class Stop:
-    pass
-
-
-@dataclass(frozen=True)
 class Reply:
-    """Every request but `Stop` gets one, in order. An `MxlError` is a refusal."""
+    """Every request gets one, in order. An `MxlError` is a refusal."""
 
     value: object
 
@@ -92,6 +81,11 @@ class Log:
     level: int
     text: str
     traceback: str | None = None
+
+
+@dataclass(frozen=True)
+class LogsDropped:
+    count: int
 
 
 def digest(path: Path) -> bytes:

@@ -129,11 +129,16 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Plan:
-    """What changes while a job runs. Inputs and outputs are by port."""
+    """What changes while a job runs. Inputs and outputs are by port.
+
+    A job that is `standing_by` is loaded and not called. It holds the flows that another process is still writing, so
+    that they stay when that one stops.
+    """
 
     inputs: Mapping[str, Feed | Mix] = field(default_factory=dict)
     outputs: Mapping[str, tuple[Cue[Output | None], ...]] = field(default_factory=dict)
     parameters: Timeline = field(default_factory=Timeline)
+    standing_by: bool = False
 
     @property
     def flows(self) -> set[Output]:

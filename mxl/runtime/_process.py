@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from .._errors import MxlError
-from ._messages import STOP_GRACE, Failure, Log, Released, Reply, Stop, frame, unframe
+from ._messages import STOP_GRACE, Failure, Log, LogsDropped, Released, Reply, frame, unframe
 from ._status import Status
 
 log = logging.getLogger("mxl.worker")
+
+_MISSED_REPORTS = 2  # seconds; a worker reports at least once in each
 
 
 class WorkerGone(MxlError):
@@ -18,7 +20,9 @@ class WorkerGone(MxlError):
 
 
 class Process(asyncio.Protocol):
-    def __init__(self, name: str, kill: Callable[[], None], patience: float) -> None:
+    """`kill` asks the fork server to kill it. `on_drop` is told of log lines that it had to drop."""
+
+    def __init__(self, name: str, patience: float, kill: Callable[[], None], on_drop: Callable[[int], None]) -> None:
         loop = asyncio.get_running_loop()
         self.name = name
         self.pid: int | None = None
@@ -26,26 +30,30 @@ class Process(asyncio.Protocol):
         self.on_status: Callable[[], None] = lambda: None
         self.ended: asyncio.Future[str] = loop.create_future()  # with the cause
         self.released: asyncio.Future[None] = loop.create_future()  # when it writes no more
-        self._kill, self._patience = kill, patience
+        self._kill, self._patience, self._on_drop = kill, patience, on_drop
         self._transport: asyncio.Transport | None = None
         self._buffer = bytearray()
         self._waiting: deque[asyncio.Future[object]] = deque()
         self._cause: str | None = None
         self._exit: str | None = None
-        self._silent = 0
+        self._silent, self._stopping = 0, False
         self._watchdog: asyncio.TimerHandle | None = None
 
     @property
     def alive(self) -> bool:
         return self._transport is not None and self._exit is None and self._cause is None
 
+    @property
+    def is_silent(self) -> bool:
+        """Whether it has missed its reports, and so may well not be running."""
+        return self._silent > _MISSED_REPORTS
+
     async def ask(self, request: object, timeout: float) -> Any:
-        if self._transport is None:
+        if self._transport is None or self._stopping:
             raise WorkerGone(await asyncio.shield(self.ended))
         loop = asyncio.get_running_loop()
-        answer = loop.create_future()
-        self._waiting.append(answer)
         self._transport.write(frame(request))
+        self._waiting.append(answer := loop.create_future())
         timer = loop.call_later(timeout, self.kill, f"the worker did not answer within {timeout:g} s")
         try:
             value = await answer
@@ -56,8 +64,9 @@ class Process(asyncio.Protocol):
         return value
 
     async def stop(self) -> None:
-        if self._transport is not None:
-            self._transport.write(frame(Stop()))
+        if self._transport is not None and not self._stopping:
+            self._stopping = True
+            self._transport.write_eof()  # which a worker takes as it takes the end of the node
         if not (await asyncio.wait([self.ended], timeout=STOP_GRACE))[0]:
             log.warning("%s: the worker did not stop within %g s, and is being killed", self.name, STOP_GRACE)
             self.kill("it did not stop")
@@ -71,10 +80,6 @@ class Process(asyncio.Protocol):
     def kill(self, cause: str) -> None:
         self._cause = self._cause or cause
         self._kill()
-
-    def abandon(self) -> None:
-        """It will never be forked."""
-        self.exited("was not started")
 
     def exited(self, how: str) -> None:
         self._exit = how
@@ -90,6 +95,8 @@ class Process(asyncio.Protocol):
         self._transport = None
         if self._exit is not None:
             self._finish()
+        else:
+            self._kill()  # it is of no use without its socket, and this has the fork server show that it works
 
     def data_received(self, data: bytes) -> None:
         self._silent = 0
@@ -107,6 +114,8 @@ class Process(asyncio.Protocol):
                     self._cause = self._cause or cause
                 case Released() if not self.released.done():
                     self.released.set_result(None)
+                case LogsDropped(count):
+                    self._on_drop(count)
                 case Log():
                     self._log(message)
 
@@ -129,6 +138,8 @@ class Process(asyncio.Protocol):
             self.kill(f"the worker was silent for {self._silent - 1} s")
         else:
             self._watchdog = asyncio.get_running_loop().call_later(1, self._watch)
+        if self.is_silent:
+            self.on_status()
 
     def _finish(self) -> None:
         if self._watchdog is not None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._errors import MxlError
 from ._code import Code, Description, Mistake
+from ._errands import Errands
 from ._messages import LOADING_TIME, Describe, Preview, TryOut
 from ._orders import FlowAddress, Job
 from ._pool import Pool
@@ -21,6 +22,7 @@ class Processes:
 
     def __init__(self, preload: Sequence[str] = ()) -> None:
         self._pool = Pool(preload)
+        self._domains = Errands("the domain", 1.0)
         self._loading = asyncio.Semaphore(_AT_ONCE)
 
     def start(self) -> None:
@@ -40,6 +42,8 @@ class Processes:
                     timeout = LOADING_TIME + max(each.timeout for each in group)
                     found.update(zip(places, await self._once(Describe(group), timeout), strict=True))
             except MxlError as error:
+                if group[0].call is None:
+                    raise
                 for place, code in zip(places, group, strict=True):
                     found[place] = Description(mistakes=(Mistake((), f"cannot load {code}: {error}"),))
 
@@ -51,11 +55,18 @@ class Processes:
             await self._once(TryOut(job, thorough), LOADING_TIME + job.code.timeout, job.name)
 
     def worker(self, on_change: Callable[[], None]) -> Worker:
-        return Supervisor(self._pool, on_change)
+        return Supervisor(self._pool, self._domains, on_change)
 
     async def preview(self, address: FlowAddress) -> bytes:
         picture: bytes = await self._once(Preview(address, _PREVIEW_WIDTH), _PREVIEW_TIME, "preview")
         return picture
+
+    @property
+    def dropped_lines(self) -> int:
+        return self._pool.dropped_lines
+
+    async def released(self, timeout: float) -> None:
+        await self._pool.released(timeout)
 
     async def close(self) -> None:
         await self._pool.close()

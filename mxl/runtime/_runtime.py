@@ -40,17 +40,25 @@ class Runtime(Protocol):
     def start(self) -> None:
         """Get ready. Calling this early takes the time of loading libraries off the first request."""
 
-    async def describe(self, codes: Sequence[Code]) -> list[Description]: ...
+    async def describe(self, codes: Sequence[Code]) -> list[Description]:
+        """A fault in a user's code is among its mistakes. Any other raises `MxlError`."""
 
     async def try_out(self, job: Job, *, thorough: bool) -> None:
         """Load a job with no flow, and raise `MxlError` if that fails. A user's function is called once, with
-        absent inputs, if it has an output. A user's class is made only if `thorough`."""
+        absent inputs, if it has an output. A user's class or function of a stream is run only if `thorough`."""
 
     def worker(self, on_change: Callable[[], None]) -> Worker:
         """`on_change` is called when a state, its detail or a flow that is open changes."""
 
     async def preview(self, address: FlowAddress) -> bytes:
         """A JPEG of a video flow's newest picture."""
+
+    @property
+    def dropped_lines(self) -> int:
+        """The log lines that workers could not pass on."""
+
+    async def released(self, timeout: float) -> None:
+        """Wait until the workers that are stopping write no more, or for `timeout` seconds."""
 
     async def close(self) -> None:
         """End every process."""

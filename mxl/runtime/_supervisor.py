@@ -6,10 +6,12 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from .._errors import MxlError
-from ._messages import LOADING_TIME, Await, Join, Load, Replan
+from ._errands import Errands
+from ._messages import LOADING_TIME, Await, Load, Replan
 from ._orders import Job, Output, Plan
 from ._pool import Pool
 from ._process import Process, WorkerGone
@@ -36,8 +38,8 @@ class _Running:
 class Supervisor:
     """A `Worker`. One task, which lives while there is a job or a process, makes the process match what is wanted."""
 
-    def __init__(self, pool: Pool, on_change: Callable[[], None]) -> None:
-        self._pool, self._on_change = pool, on_change
+    def __init__(self, pool: Pool, domains: Errands, on_change: Callable[[], None]) -> None:
+        self._pool, self._domains, self._on_change = pool, domains, on_change
         self._job: Job | None = None
         self._plan = Plan()
         self._running: _Running | None = None
@@ -60,6 +62,10 @@ class Supervisor:
         if (now := running.process.status) is not running.told:
             running.told, running.total = now, replace(_sum(self._past, now), pid=running.process.pid)
         status = running.total
+        if running.process.is_silent:
+            return replace(status, state="failed", detail="the worker has stopped answering")
+        if running.plan.standing_by:
+            return replace(status, state="starting")
         if not self._failure:
             return status
         if time.monotonic() - running.started < 1 and not any(each.count for each in now.ports.values()):
@@ -136,38 +142,40 @@ class Supervisor:
 
     async def _step(self) -> None:
         job, running = self._job, self._running
-        if job is None:
-            await self._retire()
-        elif running is not None and running.job == job:
-            if running.process.ended.done():
-                if time.monotonic() - running.started > _HEALTHY_AFTER:
-                    self._delay = _FIRST_DELAY
-                self._fail(job, running.process.ended.result())
+        try:
+            if job is None:
                 await self._retire()
-            elif running.plan != self._plan:
-                with contextlib.suppress(WorkerGone):  # its successor starts with the plan
+            elif running is not None and running.job == job:
+                if running.process.ended.done():
+                    raise WorkerGone(running.process.ended.result())
+                if running.plan != self._plan:
                     await self._replan(running, self._plan, None)
-        elif time.monotonic() >= self._retry_at:
-            self._past = replace(self._past, restarts=self._past.restarts + bool(self._failure))
-            try:
+            elif time.monotonic() >= self._retry_at:
+                self._past = replace(self._past, restarts=self._past.restarts + bool(self._failure))
                 await self._start(job, self._plan, None)
-            except Exception as error:
-                if not isinstance(error, MxlError):
-                    log.exception("%s: cannot start a worker", job.name)
-                if job == self._job:
-                    self._fail(job, str(error) or type(error).__name__)
-                    await self._retire()
+        except Exception as error:
+            if job is not None and job == self._job:
+                self._fail(job, error)
+                await self._retire()
 
-    def _fail(self, job: Job, cause: str) -> None:
-        if cause != self._failure or self._running is not None:
-            log.error("%s: %s; restarting in %g s", job.name, cause, self._delay)
+    def _fail(self, job: Job, error: Exception) -> None:
+        expected, running = isinstance(error, MxlError), self._running
+        cause = str(error) if expected else f"cannot start a worker: {error!r}"
+        if running is not None and time.monotonic() - running.started > _HEALTHY_AFTER:
+            self._delay = _FIRST_DELAY
+        if cause != self._failure or running is not None:
+            log.error("%s: %s; restarting in %g s", job.name, cause, self._delay, exc_info=not expected)
         self._failure, self._retry_at = cause, time.monotonic() + self._delay
         self._delay = min(2 * self._delay, _LONGEST_DELAY)
 
     async def _replan(self, running: _Running, plan: Plan, strict: str | None) -> None:
-        making_rings = plan.outputs != running.plan.outputs
-        await running.process.ask(Replan(plan, strict), _ANSWER_TIME + making_rings * LOADING_TIME)
-        running.plan = plan
+        before, running.plan = running.plan, plan  # it gets the plan even if we are cancelled
+        making_rings = before.standing_by or (plan.outputs != before.outputs and plan.flows - before.flows)
+        try:
+            await running.process.ask(Replan(plan, strict), _ANSWER_TIME + (LOADING_TIME if making_rings else 0))
+        except MxlError:
+            running.plan = before
+            raise
 
     async def _start(self, job: Job, plan: Plan, strict: str | None) -> None:
         """The old process stays on air until the new one has loaded, and hands over the flows that both write."""
@@ -179,16 +187,15 @@ class Supervisor:
                 raise WorkerGone("it was no longer needed")
             files = await process.ask(Load(job), patience)
             if (old := self._running) is not None:
-                now = {port: cues[0].value for port, cues in plan.outputs.items() if cues}
-                await process.ask(
-                    Join({port: each for port, each in now.items() if each and each in old.plan.flows}), patience
-                )
+                held = [name for name, each in old.process.status.ports.items() if each.state == "writing"]
+                outputs = {name: cues for name, cues in plan.outputs.items() if name in held}
+                await process.ask(Replan(Plan(outputs=outputs, standing_by=True)), patience)
                 leaving = asyncio.create_task(old.process.stop())
                 await asyncio.wait([leaving, old.process.released], return_when=asyncio.FIRST_COMPLETED)
             await process.ask(Replan(plan, strict), patience)
         except BaseException:
             await process.end()
-            await _clear(job.name, plan.flows)
+            await self._clear(job.name, plan.flows)
             if leaving is not None:
                 await leaving
                 await self._retire()
@@ -198,13 +205,21 @@ class Supervisor:
         self._attach(_Running(process, job, plan, files))
         if leaving is not None and old is not None:
             await leaving
-            await _clear(job.name, old.plan.flows - plan.flows)
+            await self._clear(job.name, old.plan.flows - plan.flows)
 
     async def _retire(self) -> None:
         if (running := self._running) is not None:
             await running.process.stop()
             self._attach(None)
-            await _clear(running.job.name, running.plan.flows)
+            await self._clear(running.job.name, running.plan.flows)
+
+    async def _clear(self, name: str, flows: Iterable[Output]) -> None:
+        """Remove the flows that a killed worker or a command left. One with a writer is somebody else's, and stays."""
+        for flow in flows:
+            try:
+                await self._domains.run(partial(flow.domain.remove, flow.definition.id))
+            except MxlError as error:
+                log.warning("%s: %s", name, error)
 
     def _attach(self, running: _Running | None) -> None:
         if (old := self._running) is not None:
@@ -234,12 +249,3 @@ def _sum(past: Status, now: Status) -> Status:
         for name, each in now.ports.items()
     }
     return replace(now, ports={**past.ports, **ports}, dropped=past.dropped + now.dropped, restarts=past.restarts)
-
-
-async def _clear(name: str, flows: Iterable[Output]) -> None:
-    """Remove the flows that a killed worker or a command left. One with a writer is somebody else's, and stays."""
-    for flow in flows:
-        try:
-            await asyncio.to_thread(flow.domain.remove, flow.definition.id)
-        except MxlError as error:
-            log.warning("%s: %s", name, error)

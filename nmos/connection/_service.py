@@ -35,7 +35,10 @@ class Device(Protocol):
 
 
 class Connections:
-    """`save` is awaited with an endpoint's id and record before any change to it is acknowledged."""
+    """`save` is awaited with an endpoint's id and record before any change to it is acknowledged.
+
+    `hurry` is entered with an endpoint's id while a request that disables it waits for its turn.
+    """
 
     def __init__(
         self,
@@ -43,7 +46,9 @@ class Connections:
         scheduler: Scheduler,
         device: Device,
         save: Callable[[str, Json], Awaitable[None]] | None = None,
+        hurry: Callable[[str], contextlib.AbstractContextManager[object]] = contextlib.nullcontext,
     ) -> None:
+        self._hurry = hurry
         self.outcomes: Counter[tuple[str, bool]] = Counter()  # activations, by kind and success
         self._store, self._scheduler, self._device, self._save = store, scheduler, device, save
         self._endpoints: dict[str, Endpoint] = {}
@@ -119,6 +124,10 @@ class Connections:
     ) -> tuple[int, Json]:
         """The status and body that answer a PATCH of `/staged`."""
         self._find(kind, id)
+        with self._hurry(id) if _disables(patch) else contextlib.nullcontext():
+            return await self._patch(kind, id, patch, now, lead)
+
+    async def _patch(self, kind: str, id: str, patch: Json, now: int | None, lead: int) -> tuple[int, Json]:
         async with self.hold(id) as endpoint:
             now = self._scheduler.clock() if now is None else now
             settings, activation = endpoint.stage(patch, self._device.domains(kind), now, lead)
@@ -209,3 +218,10 @@ class Connections:
     async def _saved(self, endpoint: Endpoint) -> None:
         if self._save is not None:
             await self._save(endpoint.id, endpoint.record())
+
+
+def _disables(patch: object) -> bool:
+    match patch:
+        case {"master_enable": False, "activation": {"mode": mode}}:
+            return bool(mode == IMMEDIATE)
+    return False

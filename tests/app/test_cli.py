@@ -1,16 +1,20 @@
 """`check`, `domain` and `flow`, and how the servers refuse to start."""
 
 import json
+import os
 import socket
 import subprocess
+import sys
 import wave
 
 import numpy as np
 import pytest
 from PIL import Image
 
+import mxl
 from tests.mxl.test_domain import leave_dead
 from tests.support import ROOT
+from tests.support.media import SMALL, definition
 from tests.support.servers import COMMAND, cli
 
 pytestmark = pytest.mark.process
@@ -119,3 +123,32 @@ def test_check_imagines_a_missing_domain_once_however_often_it_is_listed(ram):
     path = ram / "new"
     done = cli("check", env={"NMOS_MXL_MXL__DOMAINS": f"{path},{path}", "NMOS_MXL_MXL__CREATE": "true"})
     assert (done.returncode, done.stdout.count(str(path)), path.exists()) == (0, 1, False), done.stderr
+
+
+@pytest.mark.process
+@pytest.mark.skipif(os.geteuid() != 0, reason="it needs root, to be two users")
+def test_gc_as_another_user_frees_what_it_can_and_says_what_it_leaves(ram):
+    def as_user(*arguments):
+        """Everything is imported first, since that user may not be able to read this Python."""
+        code = "import os, rich.live, rich.table, nmos_mxl.cli as c, nmos_mxl.config; os.seteuid(10001); c.main()"
+        return subprocess.run(
+            [sys.executable, "-c", code, "domain", *arguments, domain.path], capture_output=True, text=True
+        )
+
+    domain = mxl.Domain.create(ram / "open")
+    for each in (ram, domain.path):
+        each.chmod(0o777)
+    roots, mine = leave_dead(domain), leave_dead(domain)
+    for each in (mine, *mine.rglob("*")):
+        os.chown(each, 10001, 10001)
+    with mxl.open_writer(domain, definition(SMALL, "00000000-0000-4000-8000-000000000000")) as hidden:
+        (domain.path / f"{hidden.definition.id}.mxl-flow/data").chmod(0o600)
+        flows = {each["id"]: each["live"] for each in json.loads(as_user("ls", "--json").stdout)[0]["flows"]}
+        assert flows == {hidden.definition.id: None, roots.stem: False, mine.stem: False}
+        done = as_user("gc")
+        assert done.returncode == 1 and f"removed {mine}" in done.stdout and "removed 1 in all" in done.stdout
+        assert (
+            f"uid 10001 cannot delete {roots}" in done.stderr and f"cannot read {domain.path}/00000000" in done.stderr
+        )
+        assert {each.stem for each in domain.path.glob("*.mxl-*")} == {hidden.definition.id, roots.stem}
+        assert domain.inspect(roots.stem).error is None and not list(domain.path.glob(".mxl-tmp*"))

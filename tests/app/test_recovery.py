@@ -115,7 +115,7 @@ def test_a_frozen_worker_a_dead_fork_server_and_a_deleted_flow_all_mend(looped, 
     shutil.rmtree(site.domain.path / f"{looped.flow_id('out')}.mxl-flow")
     wait_for(lambda: site.domain.is_live(looped.flow_id("out")))
     looped.wait_for_more("in", 25)
-    assert len(looped.family()) == 3 and "deleted or damaged by another program" in looped.log
+    assert len(looped.family()) == 3 and "is being made anew" in looped.log
 
 
 def test_no_worker_outlives_a_killed_node_and_they_take_their_flows_along(looped, site):

@@ -85,7 +85,7 @@ def test_a_damaged_state_file_is_kept_aside_and_reported(site, damage):
 
 def test_a_change_that_cannot_be_saved_is_not_acknowledged_and_a_folder_serves_one_node(site):
     node = site.node(**CONFIG)
-    second = cli("node", node.file, "--port", 0)
+    second = cli("node", node.file, "--port", 0, env={"NMOS_MXL_NODE__LABEL": "Another"})
     assert second.returncode == 78 and "another node is using" in second.stderr
     (site.folder / "state/state.new").mkdir()
     assert "will not survive a restart" in node.enable("a", expect=500)["error"]

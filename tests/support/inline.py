@@ -53,7 +53,7 @@ class InlineWorker:
 
 class InlineRuntime:
     def __init__(self):
-        self.workers = []
+        self.workers, self.dropped_lines = [], 0
 
     def start(self):
         pass

@@ -97,11 +97,11 @@ class Server:
 
 
 class Node(Server):
-    def __init__(self, file, config, **options):
+    def __init__(self, file, config, flags=(), **options):
         self.file, self.config, port = file, config, free_port()
         file.write_text(json.dumps(config))
         super().__init__(
-            [*COMMAND, "node", str(file), "--port", str(port)], file.with_suffix(".log"), port=port, **options
+            [*COMMAND, "node", str(file), "--port", str(port), *flags], file.with_suffix(".log"), port=port, **options
         )
 
     def status(self, name=None):
@@ -188,13 +188,13 @@ class Site(contextlib.ExitStack):
         wait_for(lambda: server.http.get("/readyz").is_success, explain=lambda: server.log)
         return server
 
-    def node(self, label="Node", *, env=None, verify=None, **config):
+    def node(self, label="Node", *, env=None, verify=None, flags=(), **config):
         """It registers with the registry that was started last, if any."""
         config = {"node": {"label": label}, "mxl": {"domains": [str(self.domain.path)], "backend": "embedded"}} | config
         registering = self._registry is not None and "registry" not in config
         if registering:
             config["registry"] = {"urls": [self._registry.url]}
-        node = self.keep(Node(self.folder / f"node-{free_port()}.yaml", config, env=env, verify=verify))
+        node = self.keep(Node(self.folder / f"node-{free_port()}.yaml", config, flags, env=env, verify=verify))
         if registering:
             node.wait_until_ready()
         return node

@@ -9,7 +9,7 @@ from prometheus_client.metrics_core import Metric
 from typing_extensions import TypedDict
 
 import mxl
-from mxl.runtime import FlowAddress, Runtime
+from mxl.runtime import Errands, FlowAddress, NoAnswer, Runtime
 from nmos import ApiError, Json
 from nmos.http import JsonResponse, Router, listing
 
@@ -35,6 +35,8 @@ class NodeReport(TypedDict):
     registration: dict[str, Any]
     configuration: dict[str, Any]
     saved_state: dict[str, Any]
+    log: dict[str, Any]
+    handed_over_to: str | None
 
 
 class _Previews:
@@ -71,19 +73,25 @@ class Status(Adapter):
 
     def __init__(self, engine: Engine, more: Callable[[], Json]) -> None:
         self._engine, self._previews = engine, _Previews(engine.runtime)
+        self._disk = Errands("a domain", 1.0)
         self.router = routes = Router(tags=["Status"])
         listing(routes, "/api", ["v1"])
         listing(routes, "/api/v1", ["functions", "status"])
 
         @routes.get("/api/v1/status", summary="The state of everything", response_model=NodeReport)
         async def whole() -> Response:
+            problems = list(engine.domains.problems.values())
+            try:
+                domains = await self._disk.run(engine.domains.status)
+            except NoAnswer as error:
+                domains, problems = engine.domains.status(looking=False), [*problems, str(error)]
             graph, chosen = engine.graph, engine.graph.config.mxl
             own = {
                 "senders": {name: port_report(engine, each) for name, each in graph.senders.items()},
                 "receivers": {name: port_report(engine, each) for name, each in graph.receivers.items()},
                 "functions": {name: function_report(engine, each) for name, each in graph.listed.items()},
-                "domains": engine.domains.status(),
-                "domain_problems": list(engine.domains.problems.values()),
+                "domains": domains,
+                "domain_problems": problems,
                 "clock": clocks.status(),
                 "backend": mxl.load_backend(chosen.backend, chosen.library_path).name,
             }

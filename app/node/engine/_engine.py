@@ -9,13 +9,14 @@ from functools import partial
 from pathlib import Path
 
 import mxl
-from mxl.runtime import Accept, Cue, FlowAddress, Plan, PortStatus, Runtime, Status, Worker, digest
+from mxl.runtime import Accept, Cue, Errands, FlowAddress, NoAnswer, Plan, PortStatus, Runtime, Status, Worker, digest
 from nmos import Scheduler
 
 from ..domains import Domains
 from ..graph import Function, Graph, Port, Receiver, Sender
 from ._events import DomainsChanged, Event, PortChanged, Violation
 from ._orders import Asked, Orders, RouteCues
+from ._overtaking import Overtaking
 from ._parameters import Parameters
 from ._status import port_status
 
@@ -36,6 +37,9 @@ class Engine:
     def __init__(self, runtime: Runtime, graph: Graph) -> None:
         self.runtime, self.graph, self.domains = runtime, graph, Domains({}, [], {})
         self.closing = False
+        self.overtaking = Overtaking()
+        self.disk = Errands("a domain")
+        self._standing_by = False
         self._asked: dict[str, Asked] = {}
         self._routes: dict[str, RouteCues] = {}
         self._running: dict[str, _Running] = {}
@@ -75,12 +79,17 @@ class Engine:
         """The ids of the running functions whose code has been edited."""
         loaded = {id: each.worker.files for id, each in self._running.items()}
         paths = {path for files in loaded.values() for path in files}
-        now = await asyncio.to_thread(lambda: {path: digest(path) for path in paths})
+        now = await Errands("a function's file").run(lambda: {path: digest(path) for path in paths})
         return {id for id, files in loaded.items() if any(now[path] != each for path, each in files.items())}
 
     def files(self) -> set[Path]:
         """The users' code that is running."""
         return {path for each in self._running.values() for path in each.worker.files}
+
+    def stand_by(self, standing_by: bool) -> None:
+        """While it stands by, functions are loaded and hold the flows of another instance, and are not called."""
+        self._standing_by = standing_by
+        self._match(*self.graph.functions.values())
 
     async def settled(self) -> None:
         """Wait until every function has started, failed or stopped, as it is wanted."""
@@ -101,9 +110,12 @@ class Engine:
         """Returns once it is in effect. Disabling never fails, and waits for no function to start."""
         function, running = self.graph.functions[port.function_id], self._running[port.function_id]
         at = self._time_for(port, at)
-        async with running.turn if enabled else contextlib.nullcontext():
+        async with contextlib.AsyncExitStack() as turn:
             if enabled:
-                await self._attempt(port, self._asked[port.id].activated(True, address, at))
+                async with self.overtaking.starting(port):
+                    await turn.enter_async_context(running.turn)
+                    if port.id in self._asked:
+                        await self._attempt(self.graph.ports[port.id], address, at)
             if port.id not in self._asked:  # a reload took it away meanwhile
                 return
             asked = self._asked[port.id].activated(enabled, address, at)
@@ -115,8 +127,10 @@ class Engine:
     async def expect(self, port: Port, cue: Cue[FlowAddress | None] | None) -> None:
         """Get ready for an activation, so that it takes effect on its very grain. With None, forget it."""
         if cue is not None and isinstance(port, Receiver):
-            with contextlib.suppress(mxl.FlowDamaged, mxl.PermissionDenied):  # it may have mended by then
-                _judge(port, cue.value)
+            with contextlib.suppress(mxl.FlowDamaged, mxl.PermissionDenied, NoAnswer):  # it may have mended by then
+                await self._judge(port, cue.value)
+        if port.id not in self._asked:
+            return
         if isinstance(port, Sender) and (port.declaration.direct or self.violation(port)):
             cue = None
         await self._delivered(
@@ -207,20 +221,28 @@ class Engine:
         """A sender that was not scheduled has no earlier grains to keep to another flow."""
         return 0 if isinstance(port, Sender) and self._asked[port.id].expected is None else at
 
-    async def _attempt(self, port: Port, asked: Asked) -> None:
+    async def _attempt(self, port: Port, address: FlowAddress | None, at: int) -> None:
         function, running = self.graph.functions[port.function_id], self._running[port.function_id]
         if isinstance(port, Sender) and (reason := self.violation(port)):
             raise mxl.FlowIncompatible(f"sender {port.name} violates its active constraints: {reason}")
-        orders = self._orders({port.id: asked})
+        orders = self._orders({port.id: self._asked[port.id].activated(True, address, at)})
         job = orders.job(function, running.edition)
         if (
             isinstance(port, Receiver)
             and function.senders
             and (job is None or running.worker.status.state != "running")
         ):
-            _judge(port, asked.address)  # a route does not depend on whether its function runs
-        elif job is not None:
+            await self._judge(port, address)  # a route does not depend on whether its function runs
+        elif job is not None and not self._standing_by:
             await running.worker.attempt(job, orders.plan(function, running.parameters.timeline), port.slot)
+
+    async def _judge(self, receiver: Receiver, address: FlowAddress | None) -> None:
+        """Refuse a flow by its definition alone, where no worker is there to open it."""
+        if address is not None:
+            with contextlib.suppress(mxl.FlowNotFound):
+                format = (await self.disk.run(partial(address.domain.definition, address.flow_id))).format
+                if reason := receiver.accepts(format):
+                    raise mxl.FlowIncompatible(f"flow {address.flow_id} is {format}: {reason}")
 
     def _ask(self, port: Port, asked: Asked) -> list[Function]:
         """Returns the other functions that read it."""
@@ -235,7 +257,8 @@ class Engine:
         for function in functions:
             running = self._running[function.id]
             job = None if self.closing else orders.job(function, running.edition)
-            running.worker.want(job, orders.plan(function, running.parameters.timeline) if job else Plan())
+            plan = orders.plan(function, running.parameters.timeline) if job else Plan()
+            running.worker.want(job, replace(plan, standing_by=True) if self._standing_by else plan)
 
     async def _delivered(self, *functions: Function) -> None:
         for function in functions:  # the orders went out together, so this takes as long as the slowest
@@ -268,12 +291,3 @@ class Engine:
     def _tell(self, event: Event) -> None:
         for listener in self._listeners:
             listener(event)
-
-
-def _judge(receiver: Receiver, address: FlowAddress | None) -> None:
-    """Refuse a flow by its definition alone, where no worker is there to open it."""
-    if address is not None:
-        with contextlib.suppress(mxl.FlowNotFound):
-            format = address.domain.definition(address.flow_id).format
-            if reason := receiver.accepts(format):
-                raise mxl.FlowIncompatible(f"flow {address.flow_id} is {format}: {reason}")

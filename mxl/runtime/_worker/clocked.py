@@ -1,18 +1,19 @@
 """Calling a function by the clock: once for each grain, or for each 10 ms of audio."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from time import monotonic
 
 from ..._backend import Backend
 from ..._clock import MILLISECOND, SECOND, index_at, now
 from ..._formats import AudioFormat, Format, VideoFormat
-from .._orders import Job, Output, PortJob
+from .._orders import Job, Plan, PortJob
 from .._status import Status
 from .function import Function
 from .inputs import GrainInput, Input, SampleInput
 from .mapped import MappedInput
 from .outputs import GrainOutput, OutputPort, SampleOutput
+from .rings import Ring
 from .runner import Runner
 from .timing import Pacer, Tick
 
@@ -47,10 +48,11 @@ class Clocked(Runner):
         self._reached, self._awaited = 0, False
         self._progress = threading.Condition()
 
-    def join(self, flows: Mapping[str, Output]) -> None:
+    def join(self, plan: Plan) -> None:
         for port in self._outputs:
-            if port.name in flows:
-                port.rings.join(flows[port.name])
+            for cue in plan.outputs.get(port.name, ()):
+                if cue.value is not None:
+                    port.rings.join(cue.value)
 
     def await_time(self, time: int) -> None:
         with self._progress:
@@ -71,7 +73,8 @@ class Clocked(Runner):
         self._held_since = None
         pacer = Pacer(self._rate, self._step, now(), blocks=self._blocks)
         for port in self._outputs:
-            if (time := port.rings.next_time()) is not None:
+            if (ring := port.rings.present) is not None and (time := ring.next_time()) is not None:
+                self._fit(ring)
                 pacer.resume_at(index_at(time, self._rate), self._slack)
         behind = False
         while not self.stop.is_set():
@@ -99,9 +102,8 @@ class Clocked(Runner):
         rings = [ring for port in self._outputs if (ring := port.choose(tick))]
         if self._outputs and not rings:
             return
-        if rings and rings[0] is not self._history_of:
-            self._history_of = rings[0]
-            self._slack = self._slack_for(index_at(rings[0].history_ns, self._rate))
+        if rings and rings[0].output is not self._history_of:
+            self._fit(rings[0])
         self._held_since = began = monotonic()
         items = [give(tick) for give in self._givers]
         self._function(items, self._parameters.at(tick))
@@ -112,6 +114,9 @@ class Clocked(Runner):
         for each in self._inputs:
             each.used()
         self._load.add(monotonic() - began, (tick.end - tick.start) / SECOND)
+
+    def _fit(self, ring: Ring) -> None:
+        self._history_of, self._slack = ring.output, self._slack_for(index_at(ring.history_ns, self._rate))
 
     def _slack_for(self, history: int) -> int:
         """How many indices late it may be, and still catch up."""

@@ -15,7 +15,7 @@ from ..._layout import flow_folder
 from ..._ports import Flow
 from .._orders import Job, Output, Plan, PortJob
 from .._status import PortStatus, Status
-from .follower import Follower
+from .follower import INSPECTION_INTERVAL, Follower, damage
 from .following import FollowedInput
 from .function import Function
 from .ports import Port
@@ -93,7 +93,7 @@ class _WatchedOutput(Port):
 class DirectWriter(_Direct):
     def __init__(self, job: Job, function: Function, backend: Backend, report: Callable[[Status], None]) -> None:
         super().__init__(job, function, report)
-        self._port = _WatchedOutput(job.ports[0], backend)
+        self._port, self._inspected = _WatchedOutput(job.ports[0], backend), monotonic()
         self.ports = [self._port]
 
     def replan(self, plan: Plan, strict: str | None) -> None:
@@ -119,6 +119,10 @@ class DirectWriter(_Direct):
         if port.flow is not None and port.follower is not None:
             self._call(port.flow)
             port.count += _advance(port.follower)
+            if port.follower.reader is not None and monotonic() - self._inspected >= INSPECTION_INTERVAL:
+                self._inspected = monotonic()
+                if (fault := damage(port.follower.address)) and not port.follower.reader.is_stale():
+                    raise MxlError(f"another program spoiled its flow: {fault}")
         self._remove_left()
 
     def _remove_left(self) -> None:

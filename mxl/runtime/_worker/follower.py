@@ -7,14 +7,28 @@ from ..._backend import Backend
 from ..._clock import now, time_of
 from ..._definition import FlowDefinition
 from ..._errors import FlowIncompatible, FlowNotFound, MxlError
-from ..._layout import flow_folder
+from ..._layout import flow_folder, ring_files
 from ..._open import open_reader
 from ..._reader import GrainReader, SampleReader
+from ..._ring import Ring
 from .._orders import Accept, FlowAddress
 from .._status import PortState
 
 _LOOK_INTERVAL, _RETRY_INTERVAL = 0.04, 0.25  # seconds: for a missing flow, and for one that was refused
 _STALLED_AFTER = 0.5
+INSPECTION_INTERVAL = 2.0
+
+
+def damage(address: FlowAddress) -> str:
+    """Why a new reader could not open a flow that we have open, if it could not."""
+    try:
+        ring = Ring(flow_folder(address.domain.path, address.flow_id), header_only=True)
+        for name, size in ring_files(ring.definition.format, ring.length).items():
+            if os.stat(f"{ring.folder}/{name}").st_size < size:
+                return f"{name} was cut short"
+    except (MxlError, OSError) as error:
+        return str(error)
+    return ""
 
 
 class Follower:

@@ -14,12 +14,11 @@ import signal
 import socket
 import sys
 import time
-import traceback
 from pathlib import Path
 from typing import NoReturn
 
 from ..._lifetime import adopt_orphans, die_with
-from .._messages import EXITED, FORK, FORKED, NOTICE, STOP_GRACE
+from .._messages import EXITED, FORK, FORKED, KILLED, NOT_FORKED, NOTICE, STOP_GRACE
 from .loading import preload
 from .serve import serve
 
@@ -64,8 +63,10 @@ class _ForkServer:
         what, token, _ = NOTICE.unpack(message)
         if what == FORK:
             self._fork(token, fds[0])
-        for pid in [pid for pid, each in self._tokens.items() if what != FORK and each == token]:
-            os.kill(pid, signal.SIGKILL)
+        else:
+            for pid in [pid for pid, each in self._tokens.items() if each == token]:
+                os.kill(pid, signal.SIGKILL)
+            self._tell(KILLED, token, 0)
         return True
 
     def _fork(self, token: int, fd: int) -> None:
@@ -73,8 +74,7 @@ class _ForkServer:
         try:
             pid = os.fork()
         except OSError as error:
-            print(f"cannot start a worker: {error}", file=sys.stderr)
-            self._tell(EXITED, token, 1)
+            self._tell(NOT_FORKED, token, error.errno or 0)
         else:
             if pid == 0:
                 self._become_worker(parent, fd)
@@ -95,8 +95,6 @@ class _ForkServer:
                 os.close(each)
             os.set_inheritable(fd, False)
             code = serve(socket.socket(fileno=fd))
-        except BaseException:
-            traceback.print_exc()
         finally:
             os._exit(code)
 

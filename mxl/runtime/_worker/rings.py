@@ -1,7 +1,7 @@
 """The flows that one output writes: made before they are due, made again if they are lost, and closed on request."""
 
+import contextlib
 import logging
-import os
 import threading
 from contextlib import AbstractContextManager
 from time import monotonic
@@ -10,14 +10,12 @@ from typing import Any
 from ..._backend import Backend
 from ..._clock import now, time_of
 from ..._errors import MxlError
-from ..._layout import flow_folder
 from ..._open import join_writer, open_writer
 from ..._writer import GrainWriter, SampleWriter
 from .._orders import Cue, Output
 from .._status import PortStatus
+from .follower import INSPECTION_INTERVAL, damage
 from .timing import Tick, settled, value_at
-
-_MEND_INTERVAL = 0.5
 
 
 class Ring:
@@ -38,6 +36,11 @@ class Ring:
             length // 2 if isinstance(self.writer, SampleWriter) else length - 1, self.writer.format.index_rate
         )
 
+    def next_time(self) -> int | None:
+        """The time of the first grain or sample that it does not hold yet, if it holds any."""
+        head = self.writer.head
+        return time_of(head + isinstance(self.writer, GrainWriter), self.writer.format.index_rate) if head else None
+
     def open(self, *place: int) -> Any:
         """The grain or block at a place, or None if the ring is closed."""
         with self._lock:
@@ -57,12 +60,6 @@ class Ring:
             self._closed = True
         self.writer.close()
 
-    def is_whole(self) -> bool:
-        """Whether a new reader could open it."""
-        folder = flow_folder(self.output.domain.path, self.output.definition.id)
-        media = "channels" if isinstance(self.writer, SampleWriter) else "grains/data.0"
-        return not self.writer.is_stale() and all(os.path.exists(folder / each) for each in ("flow_def.json", media))
-
 
 class Rings:
     """All but `at` come from the thread that talks to the node."""
@@ -73,17 +70,16 @@ class Rings:
         self._open: dict[Output, Ring] = {}
         self._problems: dict[Output, str] = {}
         self._schedule: list[Cue[Ring | None]] = []
-        self._mended = monotonic()
+        self._inspected = monotonic()
 
     def at(self, tick: Tick) -> Ring | None:
         # By the middle of a block of audio, so that it is rounded as a grain is.
         return value_at(self._schedule, tick.index + (tick.count - 1) // 2, tick.rate)
 
     def join(self, output: Output) -> None:
-        try:
-            self._open[output] = Ring(output, join_writer(output.domain, output.definition, self._backend))
-        except MxlError:  # it is made anew once its writer has gone
-            return
+        with contextlib.suppress(MxlError):  # it is then made anew, once its writer has gone
+            if output not in self._open:
+                self._open[output] = Ring(output, join_writer(output.domain, output.definition, self._backend))
 
     def replan(self, cues: tuple[Cue[Output | None], ...], *, strict: bool) -> None:
         if strict and (output := settled(cues)) is not None and output not in self._open:
@@ -93,23 +89,24 @@ class Rings:
             self._match()
 
     def mend(self) -> None:
-        if monotonic() - self._mended >= _MEND_INTERVAL:
-            self._mended = monotonic()
-            for output, ring in list(self._open.items()):
-                if not ring.is_whole():
-                    logging.warning("flow %s was deleted or damaged by another program", output.definition.id)
-                    self._open.pop(output).close()
+        """A flow that is gone shows at once. Looking inside one costs more, and is done less often."""
+        if deep := monotonic() - self._inspected >= INSPECTION_INTERVAL:
+            self._inspected = monotonic()
+        for output, ring in list(self._open.items()):
+            if fault := "it was deleted" if ring.writer.is_stale() else deep and damage(output.address):
+                logging.warning(
+                    "flow %s is being made anew, since another program spoiled it: %s", output.definition.id, fault
+                )
+                self._open.pop(output).close()
+        if any(cue.value and cue.value not in self._open for cue in self._cues):
             self._match()
 
     def close(self) -> None:
         self.replan((), strict=True)
 
-    def next_time(self) -> int | None:
-        """The time of the first grain or sample that its flow does not hold yet, if it holds any."""
-        ring = settled(self._schedule)
-        if ring is None or not (head := ring.writer.head):
-            return None
-        return time_of(head + isinstance(ring.writer, GrainWriter), ring.writer.format.index_rate)
+    @property
+    def present(self) -> Ring | None:
+        return settled(self._schedule)
 
     def status(self) -> PortStatus:
         if (output := settled(self._cues)) is None:

@@ -2,12 +2,12 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from time import monotonic
 
 from ..._stream import ItemStream
-from .._orders import Job, Output, Plan
+from .._orders import Job, Plan
 from .._status import Status
 from .function import Function
 from .load import Load
@@ -48,7 +48,7 @@ class Runner(ABC):
         for port in self.ports:
             port.close()
 
-    def join(self, flows: Mapping[str, Output]) -> None:  # noqa: B027
+    def join(self, plan: Plan) -> None:  # noqa: B027
         """Only outputs that we write ourselves can be taken over."""
 
     def await_time(self, time: int) -> None:  # noqa: B027

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import select
 import socket
 import sys
 import threading
@@ -17,21 +16,17 @@ from .._messages import (
     Await,
     Describe,
     Failure,
-    Join,
     Load,
-    Log,
     Preview,
     Released,
     Replan,
     Reply,
-    Stop,
     TryOut,
     digest,
-    frame,
-    unframe,
 )
 from .._orders import Job
 from .._status import Status
+from .channel import REPORT_INTERVAL, Channel, Printing
 from .clocked import Clocked
 from .describing import describe, log_cause
 from .direct import DirectReader, DirectWriter
@@ -42,54 +37,30 @@ from .preview import preview
 from .runner import Runner
 from .trial import try_out
 
-_REPORT_INTERVAL = 0.2
 _QUIET_REPORTS = 4  # an unchanged status is still sent this seldom, as a sign of life
 _PREVIEW_NICENESS = 10
 _ATTENDING = threading.Lock()  # keeps the one thread from making a flow again while the other is closing it
 
 
-class _Node(logging.Handler):
-    """The socket to the node. Log records go there too, so that they share its format."""
-
-    def __init__(self, channel: socket.socket) -> None:
-        super().__init__()
-        self._channel = channel
-        self._buffer = bytearray()
-        self._sending = threading.Lock()
-        self._poller = select.poll()
-        self._poller.register(channel, select.POLLIN)
-
-    def send(self, message: object) -> None:
-        with self._sending, contextlib.suppress(ConnectionError):
-            self._channel.sendall(frame(message))
-
-    def emit(self, record: logging.LogRecord) -> None:
-        try:
-            trace = "".join(traceback.format_exception(*record.exc_info)).rstrip() if record.exc_info else None
-            self.send(Log(record.levelno, record.getMessage(), trace))
-        except Exception:
-            self.handleError(record)
-
-    def requests(self) -> Iterator[object]:
-        """Each request, and None when there was none for a while. Ends with the node."""
-        with contextlib.suppress(ConnectionError):
-            while True:
-                if not self._poller.poll(_REPORT_INTERVAL * 1000):
-                    yield None
-                elif data := self._channel.recv(1 << 16):
-                    self._buffer += data
-                    yield from unframe(self._buffer)
-                else:
-                    return
-
-
-def serve(channel: socket.socket) -> int:
-    node = _Node(channel)
+def serve(connection: socket.socket) -> int:
+    node = Channel(connection)
     logging.basicConfig(level=logging.INFO, handlers=[node])
-    requests = node.requests()
-    asked = (each for each in requests if each is not None)
+    printing = Printing(node)
     try:
-        match next(asked, None):
+        return _serve(node)
+    except BaseException as error:
+        node.send(Failure(explain(error)))
+        logging.exception("the worker failed")
+        return 1
+    finally:
+        printing.drain()
+        node.drain()
+
+
+def _serve(node: Channel) -> int:
+    requests = node.requests()
+    try:
+        match next((each for each in requests if each is not None), None):
             case Preview(address, width):
                 os.nice(_PREVIEW_NICENESS)
                 node.send(Reply(preview(address, width)))
@@ -103,7 +74,7 @@ def serve(channel: socket.socket) -> int:
                 with contextlib.closing(function):
                     runner = _runner_for(job, function, node)
                     node.send(Reply({each: digest(each) for each in users_files(job.code, job.loop)}))
-                    return _run(runner, node, asked, requests)
+                    return _run(runner, node, requests)
     except MxlError as error:
         if isinstance(error, FunctionError):
             log_cause(error)
@@ -112,20 +83,21 @@ def serve(channel: socket.socket) -> int:
     return 0
 
 
-def _runner_for(job: Job, function: Function, node: _Node) -> Runner:
+def _runner_for(job: Job, function: Function, node: Channel) -> Runner:
     backend, ports = load_backend(job.backend, job.library), [each.declaration for each in job.ports]
     if ports[0].direct:
         return (DirectWriter if ports[0].direction == "out" else DirectReader)(job, function, backend, node.send)
     return (Following if any(each.wants.follow for each in ports) else Clocked)(job, function, backend, node.send)
 
 
-def _run(runner: Runner, node: _Node, asked: Iterator[object], requests: Iterator[object]) -> int:
+def _run(runner: Runner, node: Channel, requests: Iterator[object]) -> int:
     try:
-        for request in asked:  # answered from this thread, since a function may keep the other from running
-            if isinstance(request, Stop):
-                break
+        for request in requests:  # answered from this thread, since a function may keep the other from running
+            if request is None:
+                node.send(runner.status())
+                continue
             node.send(Reply(answer := _obey(runner, request)))
-            if isinstance(request, Replan) and isinstance(answer, Status):
+            if isinstance(request, Replan) and not request.plan.standing_by and isinstance(answer, Status):
                 threading.Thread(target=_control, args=(runner, node, requests), daemon=True).start()
                 runner.run()
                 if not runner.stop.is_set():
@@ -145,16 +117,16 @@ def _run(runner: Runner, node: _Node, asked: Iterator[object], requests: Iterato
     return 0
 
 
-def _control(runner: Runner, node: _Node, requests: Iterator[object]) -> None:
+def _control(runner: Runner, node: Channel, requests: Iterator[object]) -> None:
     last: Status | None = None
     quiet, reported, timeout = 0, time.monotonic(), runner.job.code.timeout
     for request in requests:
         with _ATTENDING:
-            if isinstance(request, Stop) or runner.stop.is_set():
+            if runner.stop.is_set():
                 break
             if request is not None:
                 node.send(Reply(_obey(runner, request)))
-            if time.monotonic() - reported >= _REPORT_INTERVAL:
+            if time.monotonic() - reported >= REPORT_INTERVAL:
                 reported = time.monotonic()
                 if runner.held_for() > timeout:
                     node.send(Failure(f"the function hung for {timeout:g} s{_main_thread_position()}"))
@@ -170,8 +142,8 @@ def _control(runner: Runner, node: _Node, requests: Iterator[object]) -> None:
 def _obey(runner: Runner, request: object) -> Status | MxlError:
     try:
         match request:
-            case Join(flows):
-                runner.join(flows)
+            case Replan(plan) if plan.standing_by:
+                runner.join(plan)
             case Replan(plan, strict):
                 runner.replan(plan, strict)
             case Await(until):

@@ -1,4 +1,4 @@
-"""IS-05: activations become orders for the engine."""
+"""Keeping each port on the connection that a client, the saved state or the configuration gave it."""
 
 import asyncio
 import contextlib
@@ -9,85 +9,27 @@ from functools import partial
 
 from prometheus_client.metrics_core import Metric
 
-from mxl.runtime import Cue, FlowAddress
+import mxl
 from nmos import ApiError, ResourceStore, Scheduler, connection
 from nmos.connection import AUTO, Connections, Settings
 
-from ...clocks import to_mxl_time
-from ..adapter import Adapter
-from ..engine import Engine, Event, Violation
-from ..graph import Port, Receiver, Sender
-from ..metrics import activations
-from ..refusals import refusals
-from ..state import SavedState
+from ...adapter import Adapter
+from ...engine import Engine, Event, Violation
+from ...graph import Port, Receiver, Sender
+from ...metrics import activations
+from ...state import SavedState
+from ._device import Device
 
 log = logging.getLogger("nmos_mxl")
-
-
-class _Device:
-    """The engine, as IS-05's rules see it."""
-
-    def __init__(self, engine: Engine) -> None:
-        self.homes: dict[str, str] = {}  # the domain that a sender was in, while that is away
-        self._engine = engine
-
-    def domains(self, kind: str) -> Sequence[str]:
-        domains = self._engine.domains
-        return domains.writable if kind == "sender" else list(domains.by_id)
-
-    async def activate(self, id: str, settings: Settings, at: int) -> Settings:
-        if self._engine.closing:
-            raise ApiError(503, "the node is stopping")
-        port = self._engine.graph.ports[id]
-        settings = self.resolve(port, settings) if settings.enabled else self.resolve_disabled(port, settings)
-        with refusals():
-            await self._engine.activate(port, settings.enabled, self.address(settings), to_mxl_time(at))
-        self.homes.pop(id, None)
-        return settings
-
-    async def expect(self, id: str, settings: Settings | None, at: int) -> None:
-        port, cue = self._engine.graph.ports[id], None
-        with contextlib.suppress(ApiError):  # the flow may yet appear; if so, the switch is made when the activation is
-            if settings is not None:
-                cue = Cue(
-                    to_mxl_time(at), self.address(self.resolve(port, settings) if settings.enabled else settings), True
-                )
-        with refusals():
-            await self._engine.expect(port, cue)
-
-    def address(self, settings: Settings) -> FlowAddress | None:
-        if not settings.enabled or settings.domain_id is None or settings.flow_id is None:
-            return None
-        return FlowAddress(self._engine.domains.get(settings.domain_id), settings.flow_id)
-
-    def resolve(self, port: Port, settings: Settings) -> Settings:
-        """Settings with no `auto`, and no null that enabling fills in. Raises `ApiError` if that cannot be done."""
-        domains = self._engine.domains
-        if isinstance(port, Sender):
-            unset = (AUTO, None) if settings.enabled else (AUTO,)
-            if settings.domain_id in unset:
-                settings = replace(settings, domain_id=domains.for_sender(port.domain).id)
-            return replace(settings, flow_id=port.flow_id) if settings.flow_id in unset else settings
-        if settings.domain_id == AUTO or (settings.domain_id is None and settings.enabled and settings.flow_id):
-            domain = domains.for_receiver(settings.flow_id)
-            return replace(settings, domain_id=domain.id if domain else None)
-        return settings
-
-    def resolve_disabled(self, port: Port, settings: Settings) -> Settings:
-        """Disabling never fails: what cannot be resolved is null."""
-        try:
-            return self.resolve(port, settings)
-        except ApiError:
-            return self.resolve(port, replace(settings, domain_id=None))
 
 
 class Connection(Adapter):
     control = connection.CONTROL_TYPE, connection.PATH
 
     def __init__(self, engine: Engine, store: ResourceStore, scheduler: Scheduler, state: SavedState) -> None:
-        self._engine, self._state, self._device = engine, state, _Device(engine)
-        save = partial(state.put, "connections") if state.in_use else None
-        self._connections = Connections(store, scheduler, self._device, save)
+        self._engine, self._state, self._device = engine, state, Device(engine)
+        save = partial(state.put, "connections")
+        self._connections = Connections(store, scheduler, self._device, save, engine.overtaking.disabling)
         self.router = connection.router(self._connections)
         self._ports: dict[str, Port] = {}
         self._switches: dict[str, bool] = {}  # where `enabled` was edited, and has not taken effect
@@ -171,7 +113,7 @@ class Connection(Adapter):
 
     def _is_unsettled(self, port: Port) -> bool:
         """Whether it may belong somewhere else than where it is."""
-        if isinstance(port, Receiver) and port.connect is not None:
+        if isinstance(port, Receiver) and port.connect in self._engine.graph.senders:
             return True
         if not self._engine.is_enabled(port):
             return False
@@ -208,7 +150,11 @@ class Connection(Adapter):
             return device.resolve_disabled(port, replace(active, domain_id=AUTO)) if lost else active
         on_air = engine.status(port).state in ("writing", "receiving")
         try:
-            wanted = device.resolve(port, replace(active, domain_id=self._domain_for(port, active, staged, on_air)))
+            holders = await device.holders(port, active.flow_id, staged.domain_id)
+            if port.id not in engine.graph.ports:
+                return active
+            wanted = replace(active, domain_id=self._domain_for(port, active, staged, on_air, holders))
+            wanted = device.resolve(port, wanted, holders)
             engine.restore(port, device.address(wanted))
         except ApiError as error:
             if not on_air:
@@ -216,14 +162,16 @@ class Connection(Adapter):
             return replace(active, domain_id=None) if active.domain_id == AUTO else active
         return wanted
 
-    def _domain_for(self, port: Port, active: Settings, staged: Settings, on_air: bool) -> str | None:
+    def _domain_for(
+        self, port: Port, active: Settings, staged: Settings, on_air: bool, holders: Sequence[mxl.Domain]
+    ) -> str | None:
         """Where `auto` was asked for, a sender goes back to where it was, and a receiver to where its flow is."""
         domains, homes, present = self._domains.by_id, self._device.homes, active.domain_id
         if staged.domain_id not in (AUTO, None):
             return present
         if isinstance(port, Receiver):
-            holders = [id for id, each in domains.items() if active.flow_id and each.holds(active.flow_id)]
-            return present if present in holders or (not holders and (on_air or present in domains)) else AUTO
+            stays = on_air or (present in domains and (not holders or domains[present] in holders))
+            return present if stays else AUTO
         if isinstance(port, Sender) and port.domain is not None:
             return AUTO
         if homes.get(port.id) in domains:
