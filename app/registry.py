@@ -18,10 +18,10 @@ from .version import VERSION
 DEFAULT_PORT = 8235
 
 
-async def serve(config: RegistryConfig, stop: asyncio.Event) -> None:
+async def serve(config: RegistryConfig) -> None:
     # Resources are plain JSON, which has no cycles. A full collection would walk them all and hold up heartbeats.
     gc.set_threshold(20_000, 10, 1000)
-    listener = Listener(config, DEFAULT_PORT)
+    listener = await Listener.open(config, DEFAULT_PORT)
     secure = listener.scheme == "https"
     registry, discovery = Registry(expiry=config.server.expiry, secure=secure), make_discovery(config)
 
@@ -35,9 +35,11 @@ async def serve(config: RegistryConfig, stop: asyncio.Event) -> None:
     routers = [*registry.routers(), index, operations_router(lambda: None, lambda: _metrics(registry))]
     application = Application("nmos-mxl registry", routers, version=VERSION, examples=examples, secure=secure)
     async with listener.serving(application), background(registry.run):
-        await registry.advertise(discovery, listener.host, listener.port, config.server.priority)
-        await stop.wait()
-        await discovery.close()
+        try:
+            await registry.advertise(discovery, listener.host, listener.port, config.server.priority)
+            await asyncio.Future()
+        finally:
+            await discovery.close()
 
 
 def _metrics(registry: Registry) -> Sequence[Metric]:

@@ -9,28 +9,27 @@ import resource
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import uvicorn
-import uvloop
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 from typing_extensions import TypedDict
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from nmos import ApiError
-from nmos.discovery import local_address, url_of
+from nmos.discovery import local_address, look_up, url_of
 from nmos.http import Application, JsonResponse, Router
 
-from . import logs
+from . import certificates, event_loop, hangups, logs, protocol
 from .config import ConfigError, ServerConfig
+from .handshakes import Handshakes
 
 log = logging.getLogger("nmos_mxl")
 
-MAX_HEAD = 65_536
 _PING = 5.0
 _GOODBYE = 1  # seconds that requests in progress get when the server stops
 
@@ -51,33 +50,38 @@ class Address:
 class Listener(Address):
     """A bound socket."""
 
-    def __init__(self, config: ServerConfig, default_port: int) -> None:
-        self._config, http = config, config.http
-        port = default_port if http.port is None else http.port
+    def __init__(self, config: ServerConfig, bound: socket.socket) -> None:
+        self._tls, self._socket = config.tls.settings, bound
+        super().__init__(config, bound.getsockname()[1])
+
+    @classmethod
+    async def open(cls, config: ServerConfig, default_port: int) -> Self:
+        host, port = config.http.host, default_port if config.http.port is None else config.http.port
         try:
-            family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
-            self._socket = socket.create_server(
-                (http.host, port), family=family, backlog=2048, dualstack_ipv6=http.host == "::"
-            )
+            found = await look_up(host, port, type=socket.SOCK_STREAM)
+            family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+            bound = socket.create_server(address, family=family, backlog=2048, dualstack_ipv6=host == "::")
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise ConfigError(
-                f"http: cannot listen on {http.host} port {port}: {reason}; choose another with --host or --port"
+                f"http: cannot listen on {host} port {port}: {reason}; choose another with --host or --port"
             ) from None
-        super().__init__(config, self._socket.getsockname()[1])
+        # Each connection inherits this, and so the kernel drops a client that takes none of its answer.
+        bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(protocol.UNREAD_TIME * 1000))
+        return cls(config, bound)
 
     @contextlib.asynccontextmanager
     async def serving(self, application: Application) -> AsyncIterator[None]:
         settings = uvicorn.Config(
             application,
             interface="asgi3",
-            http=_Http,
+            http=protocol.Http,
             lifespan="off",
             log_config=None,
             access_log=False,
             proxy_headers=False,
             server_header=False,
-            timeout_keep_alive=30,  # well above the heartbeat interval, so a connection is never closed as it is reused
+            timeout_keep_alive=protocol.IDLE_TIME,
             timeout_graceful_shutdown=_GOODBYE,
             ws_max_size=4096,
             ws_ping_interval=_PING,
@@ -85,40 +89,19 @@ class Listener(Address):
             ws_per_message_deflate=False,
         )
         settings.load()
-        settings.ssl = self._config.tls.settings.server_context()
-        server = _Server(settings)
-        task = asyncio.create_task(server.serve([self._socket]))
+        server, context = _Server(settings), self._tls.server_context()
+        connection = partial(protocol.Http, settings, server.server_state, {})
+        accepting = [Handshakes(self._socket, context, connection).run] if context else []
+        task = asyncio.create_task(server.serve([] if context else [self._socket]))
         gc.freeze()  # what exists now lives for good, and need not lengthen every collection
         log.info("listening on %s", self.url)
         try:
-            yield
+            async with background(*accepting):
+                yield
         finally:
             server.should_exit = True
             await task
-
-
-class _Http(HttpToolsProtocol):
-    """The parser would otherwise take in a request line and headers of any length."""
-
-    _head: int | None = 0  # the bytes read of them so far; None during a body
-
-    def data_received(self, data: bytes) -> None:
-        if self._head is not None:
-            self._head += len(data)
-        super().data_received(data)
-        if self._head is not None and self._head > MAX_HEAD and not self.transport.is_closing():
-            refusal = ApiError(431, f"the request line and headers are longer than the limit of {MAX_HEAD} bytes")
-            head = b"HTTP/1.1 431 Too Large\r\ncontent-type: application/json\r\nconnection: close\r\n\r\n"
-            self.transport.write(head + bytes(JsonResponse(refusal.body()).body))
-            self.transport.close()
-
-    def on_headers_complete(self) -> None:
-        self._head = None
-        super().on_headers_complete()
-
-    def on_message_complete(self) -> None:
-        self._head = 0
-        super().on_message_complete()
+            self._socket.close()
 
 
 class _Server(uvicorn.Server):
@@ -128,19 +111,29 @@ class _Server(uvicorn.Server):
         yield
 
 
-def run(config: ServerConfig, serve: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> None:
-    """Run `serve`, which returns soon after its event is set by SIGTERM or Ctrl-C."""
+def run(config: ServerConfig, serve: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    """Run `serve` until it returns. SIGTERM or Ctrl-C cancels it, and so overtakes a start that is stuck.
+
+    Certificates are renewed meanwhile. To hear of SIGHUP too, `serve` enters `hangups.calling`.
+    """
     logs.configure(config.log.level, config.log.format)
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)  # each mapped grain and each worker takes one
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
 
     async def main() -> None:
-        stop = asyncio.Event()
-        for each in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(each, stop.set)
-        await serve(stop)
+        serving = asyncio.create_task(serve())
+        for each in (signal.SIGTERM, signal.SIGINT):  # a second signal must not cut the tidying short
+            asyncio.get_running_loop().add_signal_handler(each, lambda: serving.cancelling() or serving.cancel())
+        async with background(*certificates.renewal(config.tls.settings)):
+            await asyncio.wait([serving])
+        if not serving.cancelled():
+            serving.result()
 
-    uvloop.run(main())
+    hangups.survive()
+    try:
+        event_loop.run(main())
+    finally:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Python drops its handlers some time before it exits
 
 
 @contextlib.asynccontextmanager

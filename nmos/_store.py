@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 
 from ._errors import ApiError
-from ._time import format_time, tai_now
+from ._time import format_time, parse_time, tai_now
 
 Json = dict[str, Any]
 KINDS = ("node", "device", "source", "flow", "sender", "receiver")
@@ -62,6 +62,10 @@ class ResourceStore:
         """Later than every version before it, even if the clock steps back."""
         self._latest = max(self._clock(), self._latest + 1)
         return format_time(self._latest)
+
+    def _follow(self, version: str) -> None:
+        """Make every version from now on later than this one, which another clock gave."""
+        self._latest = max(self._latest, parse_time(version))
 
     def _store(self, kind: str, resource: Json) -> None:
         resource["version"] = self.next_version()

@@ -3,6 +3,11 @@
 import io
 import sys
 
+from .. import hangups
+
+if sys.argv[1:2] in (["node"], ["run"], ["registry"], ["controller"]):
+    hangups.survive()  # before the imports, which are most of a server's start-up
+
 import typer
 
 from .. import logs

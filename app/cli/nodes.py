@@ -2,7 +2,6 @@
 
 import os
 import re
-import signal
 import socket
 from collections.abc import Mapping
 from functools import partial
@@ -85,7 +84,6 @@ def check(config: Config = None) -> None:
 def _serve(file: Path | None, flags: Mapping[str, object], environment: Mapping[str, str], watching: bool) -> None:
     from mxl.runtime import Processes
 
-    signal.signal(signal.SIGHUP, lambda *_: None)  # until there is something to reload
     runtime = Processes(preload=["nmos_mxl.formats"])
     runtime.start()  # the fork server loads its libraries while we load ours
 

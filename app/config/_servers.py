@@ -3,6 +3,7 @@
 import ipaddress
 import re
 import ssl
+from functools import cached_property
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
@@ -64,8 +65,9 @@ class TlsSection(Section):
     ca: ExistingFile | None = None
     require_client_cert: bool = False
 
-    @property
+    @cached_property
     def settings(self) -> Tls:
+        """Always the same object, so that renewing it reaches every server and client."""
         return Tls(self.cert, self.key, self.ca, self.require_client_cert)
 
     @model_validator(mode="after")

@@ -1,13 +1,15 @@
 """Being found: registration, and the peer-to-peer advert while there is no registry."""
 
 import asyncio
+import contextlib
+import socket
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from nmos import ResourceStore
-from nmos.discovery import local_address
+from nmos.discovery import local_address, look_up
 from nmos.node import PeerAdvert, Registration
 
 from ..config import NodeConfig
@@ -16,9 +18,19 @@ from ..server import Address
 
 
 class Presence:
-    """`moved` is called when `address` has been changed to the one that routes to the registry."""
+    """`moved` is called when `address` has been changed to the one that routes to the registry.
 
-    def __init__(self, config: NodeConfig, store: ResourceStore, address: Address, moved: Callable[[], None]) -> None:
+    `succeeding` says that a live instance with the same ids is handing over to this one, and so is no twin.
+    """
+
+    def __init__(
+        self,
+        config: NodeConfig,
+        store: ResourceStore,
+        address: Address,
+        moved: Callable[[], None],
+        succeeding: bool = False,
+    ) -> None:
         self._config, self._address, self._moved = config, address, moved
         self._discovery = make_discovery(config)
         self._client = config.tls.settings.client(config.registry.heartbeat)
@@ -30,11 +42,12 @@ class Presence:
             heartbeat=config.registry.heartbeat,
             chosen=self._face,
             on_change=self._registration_changed,
+            succeeding=succeeding,
         )
 
     def not_ready(self) -> str | None:
         registration = self.registration
-        if self._config.registry.urls and not registration.registered:
+        if registration.state == "displaced" or (self._config.registry.urls and not registration.registered):
             return f"not registered: {registration.detail or registration.state}"
         return None
 
@@ -48,14 +61,19 @@ class Presence:
             ),
         ]
 
-    async def close(self) -> None:
-        await asyncio.gather(self.registration.unregister(), self._discovery.close())
+    async def close(self, unregister: bool = True) -> None:
+        """Ends `registration.run`. Without `unregister` the record stays for a successor, whatever is called later."""
+        leave = self.registration.unregister if unregister else self.registration.stop
+        await asyncio.gather(leave(), self._discovery.close())
         await self._client.aclose()
 
     async def _face(self, registry_url: str) -> None:
         http = self._config.http
-        if http.advertise_host is None:
-            self._address.host = await asyncio.to_thread(local_address, http.host, urlsplit(registry_url).hostname)
+        if http.advertise_host is None and http.host in ("0.0.0.0", "::"):
+            towards, family = None, socket.AF_UNSPEC if ":" in http.host else socket.AF_INET
+            with contextlib.suppress(OSError, UnicodeError):
+                towards = (await look_up(urlsplit(registry_url).hostname, None, family=family))[0][4][0]
+            self._address.host = local_address(http.host, towards)
             self._moved()
 
     def _registration_changed(self) -> None:

@@ -27,8 +27,9 @@ _HEADERS = {
 }
 
 
-async def serve(config: ControllerConfig, stop: asyncio.Event) -> None:
-    listener, discovery, tls = Listener(config, DEFAULT_PORT), make_discovery(config), config.tls.settings
+async def serve(config: ControllerConfig) -> None:
+    listener = await Listener.open(config, DEFAULT_PORT)
+    discovery, tls = make_discovery(config), config.tls.settings
     async with tls.client(5) as client:
         view = View(make_locator(config, discovery, "query"), client, tls.client_context())
         controller = Controller(view, client)
@@ -52,8 +53,10 @@ async def serve(config: ControllerConfig, stop: asyncio.Event) -> None:
             secure=listener.scheme == "https",
         )
         async with listener.serving(application), background(view.run, health.run):
-            await stop.wait()
-            await discovery.close()
+            try:
+                await asyncio.Future()
+            finally:
+                await discovery.close()
 
 
 def _pages() -> APIRouter:

@@ -3,5 +3,6 @@
 from ._addresses import local_address, url_of
 from ._discovery import Discovery
 from ._locator import FixedUrls, Locator
+from ._names import look_up
 
-__all__ = ["Discovery", "FixedUrls", "Locator", "local_address", "url_of"]
+__all__ = ["Discovery", "FixedUrls", "Locator", "local_address", "look_up", "url_of"]

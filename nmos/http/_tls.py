@@ -2,13 +2,30 @@
 
 import os
 import ssl
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import httpx
 
+from ._client import Transport
+
 _TLS12_CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20"  # forward secrecy and AEAD only; all of TLS 1.3's qualify
+
+
+class _Renewable(ssl.SSLContext):
+    """Hands each new connection to its successor, if it has one. A context cannot forget an authority, and one that
+    fails to load a key is left without any, so it is never loaded twice."""
+
+    successor: Callable[[], ssl.SSLContext | None]
+
+    def wrap_bio(self, *arguments: Any, **options: Any) -> ssl.SSLObject:
+        return ssl.SSLContext.wrap_bio(self.successor() or self, *arguments, **options)
+
+    def wrap_socket(self, *arguments: Any, **options: Any) -> ssl.SSLSocket:
+        return ssl.SSLContext.wrap_socket(self.successor() or self, *arguments, **options)
 
 
 @dataclass(frozen=True)
@@ -24,6 +41,7 @@ class Tls:
     require_client_cert: bool = False
 
     if TYPE_CHECKING:  # it takes more types than it keeps
+        _renewed: ClassVar[dict[ssl.Purpose, ssl.SSLContext]]
 
         def __init__(
             self,
@@ -34,6 +52,7 @@ class Tls:
         ) -> None: ...
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "_renewed", {})
         for name in ("cert", "key", "ca"):
             if path := getattr(self, name):
                 object.__setattr__(self, name, Path(path))
@@ -43,30 +62,36 @@ class Tls:
         return "https" if self.cert else "http"
 
     def server_context(self) -> ssl.SSLContext | None:
-        if self.cert is None:
-            return None
-        context = self._context(ssl.Purpose.CLIENT_AUTH)
-        if self.require_client_cert:
-            context.verify_mode = ssl.CERT_REQUIRED
-        return context
+        return self._context(ssl.Purpose.CLIENT_AUTH) if self.cert else None
 
     def client_context(self) -> ssl.SSLContext:
         return self._context(ssl.Purpose.SERVER_AUTH)
 
     def client(self, timeout: float) -> httpx.AsyncClient:
-        """A client for NMOS APIs. It ignores proxy settings, which are meant for the internet."""
-        return httpx.AsyncClient(
-            verify=self.client_context(),
-            timeout=timeout,
-            trust_env=False,
-            follow_redirects=True,
-            limits=httpx.Limits(max_connections=None, keepalive_expiry=2),
-        )
+        """A client for NMOS APIs. It ignores proxy settings, which are meant for the internet.
+
+        A redirect keeps the method and the body, or is an error. A TLS error names its likely cause.
+        """
+        transport = Transport(self.client_context(), identified=self.cert is not None)
+        return httpx.AsyncClient(transport=transport, timeout=timeout, trust_env=False, follow_redirects=True)
+
+    def renew(self) -> None:
+        """Read the files again, for the new connections of every context and client that this object has given.
+
+        Raises `OSError`, and changes nothing, if they cannot be used.
+        """
+        self._renewed.update({purpose: self._context(purpose) for purpose in ssl.Purpose})
 
     def _context(self, purpose: ssl.Purpose) -> ssl.SSLContext:
+        serving = purpose is ssl.Purpose.CLIENT_AUTH
         context = ssl.create_default_context(purpose, cafile=self.ca)
         context.minimum_version = ssl.TLSVersion.TLSv1_2
         context.set_ciphers(_TLS12_CIPHERS)
+        if serving and self.require_client_cert:
+            context.verify_mode = ssl.CERT_REQUIRED
         if self.cert is not None:
             context.load_cert_chain(self.cert, self.key, password="")  # an encrypted key must fail, not prompt
+        if self.cert or self.ca:
+            context.__class__ = _Renewable  # the standard library's defaults come only in its own class
+            cast(_Renewable, context).successor = partial(self._renewed.get, purpose)
         return context

@@ -5,13 +5,16 @@ import contextlib
 import logging
 import re
 from collections.abc import Awaitable, Callable
+from functools import partial
 from time import monotonic
 
 import httpx
 
 from .._store import KINDS, Json, ResourceStore
 from .._tasks import until_one_ends
+from .._time import parse_time
 from ..discovery import Locator
+from ._twins import Claim, is_live, leftovers, with_notice
 
 log = logging.getLogger("nmos.registration")
 
@@ -19,6 +22,8 @@ _API = "/x-nmos/registration/v1.3"
 _FIRST_BACKOFF = 0.25
 _GATHER = 0.02  # seconds for a burst of changes to settle, so that each resource is sent once
 _UNREGISTER_TIME = 1.0
+_PATIENCE = 0.4  # of a heartbeat interval, so that two registries can hang in turn before the node expires
+_TWIN_SILENCE = 2.5  # heartbeat intervals without a notice, after which a twin has gone
 _INVALID = (400, 413, 415, 422)  # the same request must not be made again
 
 
@@ -27,11 +32,15 @@ class _Failed(Exception):
 
 
 class _Forgotten(Exception):
-    """This registry does not know the node: register again."""
+    """This registry has no record of the node, or has another's: register again."""
 
 
 class Registration:
-    """`chosen` is awaited with a registry's URL before it is used, for the node to settle its own address."""
+    """`chosen` is awaited with a registry's URL before it is used, for the node to settle its own address.
+
+    A live node with the same id, a *twin*, keeps its record: this one is then `displaced` until that record goes.
+    With `succeeding`, that node is handing over to this one, which takes the record by updating it.
+    """
 
     def __init__(
         self,
@@ -42,6 +51,7 @@ class Registration:
         heartbeat: float = 5.0,
         chosen: Callable[[str], Awaitable[None]] | None = None,
         on_change: Callable[[], None] = lambda: None,
+        succeeding: bool = False,
     ) -> None:
         self.state, self.detail = "searching", ""
         self.url: str | None = None
@@ -55,6 +65,12 @@ class Registration:
         self._failed: dict[str, tuple[float, str]] = {}  # by URL: when and why
         self._dirty: set[tuple[str, str]] = set()
         self._changed = asyncio.Event()
+        self._claim, self._succeeding = Claim(), succeeding
+        self._owned: set[str] = set()  # the registries whose record has been ours
+        self._twin: str | None = None  # its href
+        self._twin_heard = 0.0
+        self._predecessor: str | None = None  # likewise
+        self._running: asyncio.Task[None] | None = None
         store.watch(self._note)
 
     @property
@@ -68,11 +84,49 @@ class Registration:
             "registry": self.url,
             "detail": self.detail,
             "refused": refused,
+            "twin": self._twin and {"href": self._twin, "problem": _clash(self._twin)},
             "discovery": self._locator.describe(),
         }
 
     async def run(self) -> None:
-        """Until cancelled. Backs off only when every known registry has failed in turn."""
+        """Until cancelled, or until `stop` or `unregister`."""
+        self._running = running = asyncio.create_task(self._keep_registered())
+        try:
+            await running
+        except asyncio.CancelledError:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+
+    async def stop(self) -> None:
+        """End `run`, and leave the record in the registry for a successor."""
+        if self._running is not None:
+            self._running.cancel()
+            await asyncio.wait([self._running])
+        self._set("unregistered", None, "the node is stopping")
+
+    async def unregister(self) -> None:
+        """End `run`, and remove the record unless it is now another's.
+
+        Children go first while there is time; deleting the node removes the rest.
+        """
+        url, ours = self.url, False
+        await self.stop()
+        if url is None or not self._sent:
+            return
+        with contextlib.suppress(_Failed, TimeoutError):
+            async with asyncio.timeout(_UNREGISTER_TIME):
+                record = await self._read(url, "node", self._node["id"])
+                if ours := record is None or self._claim.covers(record):
+                    for kind, id in sorted(self._sent, key=lambda key: -KINDS.index(key[0])):
+                        if kind != "node":
+                            await self._call("DELETE", f"{url}{_API}/resource/{kind}s/{id}")
+        if ours:
+            with contextlib.suppress(_Failed, TimeoutError):
+                async with asyncio.timeout(_UNREGISTER_TIME):
+                    await self._call("DELETE", f"{url}{_API}/resource/nodes/{self._node['id']}")
+
+    async def _keep_registered(self) -> None:
+        """Backs off only when every known registry has failed in turn."""
         tried: set[str] = set()
         backoff = _FIRST_BACKOFF
         while True:
@@ -100,20 +154,6 @@ class Registration:
                 self.failures += 1
                 self._set("searching", None, f"{url}: {error}")
 
-    async def unregister(self) -> None:
-        """After `run` is cancelled. Children go first while there is time; deleting the node removes the rest."""
-        if (url := self.url) is None:
-            return
-        with contextlib.suppress(_Failed, TimeoutError):
-            async with asyncio.timeout(_UNREGISTER_TIME):
-                for kind, id in sorted(self._sent, key=lambda key: -KINDS.index(key[0])):
-                    if kind != "node":
-                        await self._call("DELETE", f"{url}{_API}/resource/{kind}s/{id}")
-        with contextlib.suppress(_Failed, TimeoutError):
-            async with asyncio.timeout(_UNREGISTER_TIME):
-                await self._call("DELETE", f"{url}{_API}/resource/nodes/{self._node['id']}")
-        self._set("unregistered", None, "the node is stopping")
-
     @property
     def _node(self) -> Json:
         return next(iter(self._store.all("node")))
@@ -132,25 +172,93 @@ class Registration:
                     await self._register_node(url)
                 await until_one_ends(self._beat(url), self._send_changes(url))  # so neither waits for the other
             except _Forgotten:
-                log.info("registry %s does not know this node; registering again", url)
+                log.info("registry %s no longer has this node's record", url)
                 known = False
                 self._set("registering", url, "")
 
     async def _register_node(self, url: str) -> None:
-        node = self._node
         self._sent.clear()
         self._refused = {key: each for key, each in self._refused.items() if key[0] != url or key[1] == "node"}
-        if (refusal := self._refused.get((url, "node", node["id"]))) and refusal[0] == node["version"]:
+        id = self._node["id"]
+        record = await self._read(url, "node", id)
+        if self._succeeding:
+            await self._inherit(url, record)
+        elif record is not None:
+            if not self._claim.covers(record) and await self._is_twin(url, record):
+                await self._stand_by(url, record)
+            else:
+                await self._call("DELETE", f"{url}{_API}/resource/nodes/{id}")
+                self._refused.pop((url, "node", id), None)
+        node = self._node
+        if (refusal := self._refused.get((url, "node", id))) and refusal[0] == node["version"]:
             raise _Failed(refusal[1])
         response = await self._post(url, "node", node)
-        if response.status_code in (200, 409):  # a record from an earlier run, perhaps at another API version
+        # A record from an earlier run that could not be read: perhaps at another API version, or from a fast clock.
+        if response.status_code in (400, 409) or (response.status_code == 200 and not self._succeeding):
             version = re.search(r"/x-nmos/registration/v[0-9]+\.[0-9]+", response.headers.get("location", ""))
-            await self._call("DELETE", f"{url}{version[0] if version else _API}/resource/nodes/{node['id']}")
-            response = await self._post(url, "node", node)
+            deleted = await self._call("DELETE", f"{url}{version[0] if version else _API}/resource/nodes/{id}")
+            if deleted.is_success or response.status_code != 400:
+                response = await self._post(url, "node", node)
         if not response.is_success:
             self._sent.clear()
             raise _Failed(_describe(response))
+        self._succeeding = False
+        self._owned.add(url)
         self._set("registering", url, "")
+
+    async def _inherit(self, url: str, record: Json | None) -> None:
+        """Note what the predecessor has registered, and give our resources versions that can replace its."""
+        if record is not None:
+            self._predecessor = record["href"]
+            self._store._follow(record["version"])
+            self._sent |= dict.fromkeys(await leftovers(self._store, partial(self._read, url)))
+        for kind in KINDS:
+            for each in list(self._store.all(kind)):
+                self._store.touch(kind, each["id"])
+
+    async def _is_twin(self, url: str, record: Json) -> bool:
+        """Whoever replaced our own record was alive to do it. Any other record is stale unless its node answers."""
+        if url in self._owned:
+            return True
+        return record["href"] != self._node["href"] and await self._answers(record["href"])
+
+    async def _stand_by(self, url: str, record: Json | None) -> None:
+        """Until the twin's record goes. It gets no heartbeat from us, so it expires if the twin dies."""
+        handing_over = self.state == "registering" and url in self._owned  # a successor has one interval to stop us
+        while record is not None:
+            if handing_over:
+                self._set("displaced", url, f"the node at {record['href']:.200} has taken the record over")
+            else:
+                self._set_twin(record["href"])
+                self._set("displaced", url, _clash(record["href"]))
+                if noticed := with_notice(record, self._node["href"]):
+                    await self._call("POST", f"{url}{_API}/resource", {"type": "node", "data": noticed})
+            handing_over = False
+            await asyncio.sleep(self._interval)
+            record = await self._read(url, "node", record["id"], sure=True)
+        self._set_twin(None)
+
+    async def _check_record(self, url: str) -> list[str]:
+        """Raises `_Forgotten` if the record is another's. Returns the hrefs of the twins that wait for it."""
+        if (record := await self._read(url, "node", self._node["id"])) is None:
+            return []
+        if not self._claim.covers(record):
+            raise _Forgotten
+        self._owned.add(url)
+        return self._claim.notices(record)
+
+    async def _look_for_twins(self, url: str) -> None:
+        waiting = await self._check_record(url)
+        if twins := [href for href in waiting if href != self._predecessor]:
+            self._twin_heard = monotonic()
+            self._set_twin(twins[0])
+        elif monotonic() - self._twin_heard > _TWIN_SILENCE * self._interval:
+            self._set_twin(None)
+        if waiting and (waiting[0] == self._node["href"] or not await self._answers(waiting[0])):
+            self._store.touch("node", self._node["id"])  # wipes the notice; a twin out of our reach leaves another
+
+    async def _answers(self, href: str) -> bool:
+        return await is_live(self._client, href, self._node["id"], _PATIENCE * self._interval)
 
     async def _beat(self, url: str) -> None:
         due = monotonic()
@@ -158,6 +266,7 @@ class Registration:
             due = max(due + self._interval, monotonic())
             await asyncio.sleep(due - monotonic())
             await self._heartbeat(url)
+            await self._look_for_twins(url)
 
     async def _heartbeat(self, url: str) -> None:
         response = await self._call("POST", f"{url}{_API}/health/nodes/{self._node['id']}")
@@ -170,6 +279,7 @@ class Registration:
         self._dirty = set(self._sent) | {(kind, each["id"]) for kind in KINDS for each in self._store.all(kind)}
         while True:
             self._changed.clear()
+            await self._check_record(url)  # so as not to write over a successor's resources
             dirty, self._dirty = sorted(self._dirty, key=lambda key: KINDS.index(key[0])), set()
             for kind, id in dirty:
                 await self._send(url, kind, id)
@@ -193,6 +303,12 @@ class Registration:
         was_held = self._sent.get((kind, id)) is not None
         response = await self._post(url, kind, resource)
         if response.status_code in _INVALID:
+            held = await self._read(url, kind, id)
+            if held is not None and parse_time(held["version"]) > parse_time(resource["version"]):
+                self._store._follow(held["version"])  # a predecessor's clock was ahead of ours
+                if self._store.find(kind, id) is not None:
+                    self._store.touch(kind, id)
+                return
             if self.registered:
                 await self._heartbeat(url)  # "no such parent" is also what a restarted registry says
             log.error("registry %s refused %s %s: %s", url, kind, id, _describe(response))
@@ -204,6 +320,8 @@ class Registration:
     async def _post(self, url: str, kind: str, resource: Json) -> httpx.Response:
         key = kind, resource["id"]
         self._sent[key] = None
+        if kind == "node":
+            self._claim.add(resource)
         response = await self._call("POST", f"{url}{_API}/resource", {"type": kind, "data": resource})
         if response.is_success:
             self._sent[key] = resource["version"]
@@ -212,22 +330,43 @@ class Registration:
             self._refused[url, *key] = resource["version"], _describe(response)
         return response
 
+    async def _read(self, url: str, kind: str, id: str, *, sure: bool = False) -> Json | None:
+        """What the registry holds. Not every registry will say, so None means "nothing" only with `sure`."""
+        response = await self._request("GET", f"{url}{_API}/resource/{kind}s/{id}")
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            if response.status_code == 200 and (held := response.json())["id"] == id:
+                parse_time(held["version"])
+                if kind != "node" or (isinstance(held["href"], str) and isinstance(held["tags"], dict)):
+                    return dict(held)
+        if sure and response.status_code != 404:
+            raise _Failed(_describe(response))
+        return None
+
     async def _call(self, method: str, url: str, body: Json | None = None) -> httpx.Response:
-        timeout = 0.4 * self._interval  # so that two registries can hang in turn before the node expires
+        if (response := await self._request(method, url, body)).is_server_error:
+            raise _Failed(_describe(response))
+        return response
+
+    async def _request(self, method: str, url: str, body: Json | None = None) -> httpx.Response:
+        timeout = _PATIENCE * self._interval
         try:
             async with asyncio.timeout(timeout):
-                response = await self._client.request(method, url, json=body)
+                return await self._client.request(method, url, json=body)
         except (TimeoutError, httpx.TimeoutException):
             raise _Failed(f"no answer within {timeout:g} s") from None
         except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
             raise _Failed(f"cannot connect: {str(error) or type(error).__name__}") from None
-        if response.is_server_error:
-            raise _Failed(_describe(response))
-        return response
 
     def _note(self, kind: str, id: str) -> None:
         self._dirty.add((kind, id))
         self._changed.set()
+
+    def _set_twin(self, href: str | None) -> None:
+        if href is not None and href != self._twin:
+            log.warning("%s", _clash(href))
+        elif href is None and self._twin is not None:
+            log.info("the node at %s, which had the same ids, has gone", self._twin)
+        self._twin = href
 
     def _set(self, state: str, url: str | None, detail: str) -> None:
         changed, self.state, self.url, self.detail = state != self.state, state, url, detail
@@ -235,6 +374,13 @@ class Registration:
             if state == "registered":
                 log.info("registered with %s", url)
             self._on_change()
+
+
+def _clash(href: str) -> str:
+    return (
+        f"the node at {href:.200} has the same ids as this one, and only one of the two can be registered; "
+        "give each its own node.label or node.seed"
+    )
 
 
 def _describe(response: httpx.Response) -> str:

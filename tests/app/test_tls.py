@@ -1,24 +1,21 @@
+import signal
 import ssl
 
 import httpx
 import pytest
-import trustme
 
+from nmos.http import Tls
 from tests.support import wait_for
+from tests.support.certificates import issue
 from tests.support.media import SMALL_NAME
 
 
 @pytest.fixture
 def secured(site):
     """The environment that makes a server demand certificates, and a client's context that has one."""
-    authority = trustme.CA()
-    identity = authority.issue_cert("127.0.0.1")
-    authority.cert_pem.write_to_path(site.folder / "ca.pem")
-    identity.cert_chain_pems[0].write_to_path(site.folder / "cert.pem")
-    identity.private_key_pem.write_to_path(site.folder / "key.pem")
-    context = ssl.create_default_context(cafile=site.folder / "ca.pem")
-    identity.configure_cert(context)
-    env = {f"NMOS_MXL_TLS__{name.upper()}": str(site.folder / f"{name}.pem") for name in ("ca", "cert", "key")}
+    files = issue(site.folder)
+    context = Tls(**files).client_context()
+    env = {f"NMOS_MXL_TLS__{name.upper()}": str(file) for name, file in files.items()}
     return {"env": env | {"NMOS_MXL_TLS__REQUIRE_CLIENT_CERT": "true"}, "verify": context}
 
 
@@ -36,6 +33,16 @@ def test_everything_works_over_https_and_wss_and_only_with_a_certificate(site, s
             f"{node.url}/livez", verify=ssl.create_default_context(cafile=site.folder / "ca.pem"), trust_env=False
         )
     assert "CERTIFICATE_VERIFY_FAILED" in site.control("ls").stderr
+
+    issue(site.folder)  # from a new authority
+    for server in (registry, node, controller):
+        wait_for(lambda server=server: "new connections use" in server.log)
+    renewed = Tls(*(site.folder / f"{name}.pem" for name in ("cert", "key", "ca"))).client_context()
+    for server in (registry, node, controller):
+        before = server.log.count("new connections use")
+        server.process.send_signal(signal.SIGHUP)
+        wait_for(lambda server=server, before=before: server.log.count("new connections use") > before)
+        assert httpx.get(f"{server.url}/livez", verify=renewed, trust_env=False).is_success
 
 
 @pytest.mark.xdist_group("mDNS")

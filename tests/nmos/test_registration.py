@@ -25,6 +25,8 @@ class Scripted:
         self.script, self.seen, self.paths = script, [], []
 
     async def answer(self, request):
+        if request.method == "GET":  # which not every registry serves
+            return httpx.Response(501)
         body, path = request.content, request.url.path
         what = "delete" if request.method == "DELETE" else json.loads(body)["type"] if body else "heartbeat"
         self.seen.append(what)
@@ -97,7 +99,7 @@ async def test_parents_first_then_updates_and_removals_and_children_first_at_the
         ]
 
 
-@pytest.mark.parametrize(("status", "version"), [(200, "v1.3"), (409, "v1.2")])
+@pytest.mark.parametrize(("status", "version"), [(200, "v1.3"), (400, "v1.3"), (409, "v1.2")])
 @simulated
 async def test_an_old_record_is_deleted_at_its_own_version_first(status, version):
     async with registering(registry := Scripted(once("node", status)), heartbeat=60) as registration:
@@ -116,7 +118,9 @@ async def test_a_404_on_a_heartbeat_registers_everything_again():
 @pytest.mark.parametrize("kind", ["node", "flow"])
 @simulated
 async def test_a_400_is_reported_and_not_repeated_until_the_resource_changes(kind):
-    async with registering(registry := Scripted(once(kind, 400)), heartbeat=0.25) as registration:
+    refuse = once(kind, 400)
+    registry = Scripted(lambda what: 404 if what == "delete" else refuse(what))
+    async with registering(registry, heartbeat=0.25) as registration:
         await until(lambda: registry.seen.count("heartbeat") >= 3 or registration.failures >= 3)
         assert registry.seen.count(kind) == 1 and "400" in str(registration.status())
         registration.store.touch(kind, id_of(registration, kind))
