@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, load, media
+from . import api, faults, load, media
 from .common import HEADING
 
 SUITES = {
@@ -26,11 +26,14 @@ SUITES = {
     "uhd": load.uhd,
     "channels": load.channels,
     "idle": load.idle,
+    "faults": faults.faults,
     "soak": load.soak,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}. Default: all but soak.")
+parser.add_argument(
+    "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}. Default: all but faults and soak."
+)
 parser.add_argument("--seconds", type=float, help="the length of the load runs. Default: 60, and 1200 for soak.")
 arguments = parser.parse_args()
 if unknown := set(arguments.suites) - SUITES.keys():
@@ -41,7 +44,7 @@ machine = processor[1] if processor else platform.machine()
 print(f"{machine}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}")
 print(HEADING)
 before = psutil.cpu_times()
-for name in arguments.suites or list(SUITES)[:-1]:
+for name in arguments.suites or list(SUITES)[:-2]:
     suite = SUITES[name]
     for row in suite(arguments.seconds) if arguments.seconds and suite.__module__ == load.__name__ else suite():
         print(row, flush=True)

@@ -126,7 +126,7 @@ class Node:
         self._starting = asyncio.create_task(self._engine.settled())
         await self._successors.listen()
         self._presence = presence = Presence(
-            prepared.graph.config, self._apis.store, self._address, self._apis.resources.publish_node
+            prepared.graph.config, self._apis.store, self._address, self._apis.resources.publish_node, old is not None
         )
         await self._registering.enter_async_context(background(presence.registration.run, presence.advert.run))
 
@@ -254,7 +254,7 @@ class Node:
         await self._registering.aclose()
         presence, self._presence = self._presence, None
         if presence is not None:
-            await presence.close()
+            await presence.close(unregister)
 
     async def _save_once_more(self) -> None:
         with contextlib.suppress(TimeoutError):

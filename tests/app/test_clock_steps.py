@@ -1,7 +1,5 @@
 """The node's clock is stepped under it, by libfaketime."""
 
-import glob
-
 import numpy as np
 import pytest
 
@@ -9,17 +7,16 @@ import mxl
 from nmos import tai_now
 from tests.app.test_channel_map import post
 from tests.support import wait_for
+from tests.support.clocks import faked_clock
 from tests.support.media import SMALL_NAME
 
 LEVEL = "import mxl\ndef f(out: mxl.AudioOut, level: float = 0):\n    out.samples[:] = level\n"
 
 
 def test_what_was_in_effect_before_a_step_either_way_is_in_effect_after_it(site):
-    if not (library := glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")):
+    if not (clock := faked_clock(site.folder)):
         pytest.skip("install libfaketime")
     (site.folder / "mine.py").write_text(LEVEL)
-    (clock := site.folder / "clock").write_text("+0")
-    env = {"LD_PRELOAD": library[0], "FAKETIME_TIMESTAMP_FILE": str(clock), "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
     patient = {"enabled": True}
     node = site.node(
         senders={
@@ -29,7 +26,7 @@ def test_what_was_in_effect_before_a_step_either_way_is_in_effect_after_it(site)
         },
         receivers={"v": {"video": "any"}, "a": {"audio": 2}},
         functions={"f": {"call": "mine:f", "enabled": True}},
-        env=env | {"FAKETIME_NO_CACHE": "1"},
+        env=clock.environment,
     )
     node.connect("v", node.flow_id("bars"))
     node.connect("a", node.flow_id("f-out"))
@@ -49,8 +46,7 @@ def test_what_was_in_effect_before_a_step_either_way_is_in_effect_after_it(site)
         return luma == 674 and np.all(sound == 0.5)
 
     for step in (0, -600, 600, 0):  # so far that the clock cannot catch up while the test waits
-        (site.folder / "next").write_text(f"{step:+}")
-        (site.folder / "next").rename(clock)
+        clock.step(step)
         wait_for(lambda step=step: is_on_air(step), explain=node.status)
         wait_for(
             lambda: all(
