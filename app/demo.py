@@ -40,6 +40,26 @@ _NODES: dict[str, Json] = {
             },
             "anc": {"data": {"rate": 50}, "source": {"type": "timecode"}, "enabled": True},
             "spare": {"video": "720p50", "source": {"type": "bars", "text": "Generator spare"}},
+            "card": {"video": "1080p50", "source": {"type": "file", "path": "card.png"}, "enabled": True},
+        },
+        "functions": {
+            "mixer": {
+                "type": "mixer",
+                "video": "1080p50",
+                "enabled": True,
+                "parameters": {"position": 0.5},
+                "ports": {"input": {"count": 2, "connect": ["bars", "card"]}},
+            },
+            "multiviewer": {
+                "type": "multiviewer",
+                "video": "720p50",
+                "enabled": True,
+                "options": {"alarm_after": 0},  # the card is a still
+                "ports": {
+                    "input": {"count": 3, "connect": ["bars", "card", "mixer-out"]},
+                    "sound": {"count": 1, "connect": "tone"},
+                },
+            },
         },
     },
     "Monitor": {
@@ -64,7 +84,7 @@ _NODES: dict[str, Json] = {
 }
 _DOMAINS = ("studio", "gallery")
 _ROUTES = {"picture": "bars", "sound": "tone", "meta": "anc", "mixed": "mix"}
-_SPACE_NEEDED = 150_000_000
+_SPACE_NEEDED = 300_000_000
 _START_TIME, _STOP_TIME = 60, 8
 _SET_PDEATHSIG = 1
 
@@ -106,6 +126,7 @@ class _Demo:
     async def _start(self) -> None:
         for name in _DOMAINS:
             mxl.Domain.create(self._folder / name)
+        _draw_card(self._folder / "card.png")
         registry = ["--registry", self._urls["registry"]]
         commands = {"registry": ["registry"], "controller": ["controller", *registry]}
         for label, config in _NODES.items():
@@ -153,6 +174,7 @@ class _Demo:
         links = {
             "Controller": f"{urls['controller']}/",
             "Picture": f"{urls['Monitor']}/api/v1/receivers/picture/preview.jpg",
+            "Multiviewer": f"{urls['Generator']}/api/v1/senders/multiviewer-out/preview.jpg",
             **{f"{name} API": f"{urls[name]}/docs" for name in _NODES},
             "Registry API": f"{urls['registry']}/docs",
             "Domains": str(self._folder),
@@ -161,6 +183,7 @@ class _Demo:
             "",
             *(f"  {name:<15}{link}" for name, link in links.items()),
             "",
+            "For a dissolve: nmos-mxl set mixer position=1 --ramp-ms 2000",
             "Ctrl-C stops it.",
             "",
             sep="\n",
@@ -195,6 +218,14 @@ class _Demo:
         return self._stop.is_set()
 
 
+def _draw_card(path: Path) -> None:
+    """Something other than bars for the mixer to go to."""
+    from PIL import Image, ImageOps
+
+    detail = Image.effect_mandelbrot((960, 540), (-2.4, -1.0, 1.15, 1.0), 100)
+    ImageOps.colorize(detail, "midnightblue", "white", "darkorange", midpoint=50).save(path)
+
+
 def _status_table(nodes: dict[str, Any]) -> Table:
     rows = [
         (
@@ -209,6 +240,7 @@ def _status_table(nodes: dict[str, Any]) -> Table:
         for node, status in nodes.items()
         for kind in ("senders", "receivers")
         for name, each in status[kind].items()
+        if kind == "senders" or not each["function"]  # so that the table fits a terminal
     ]
     return table("", ["Name", "Kind", "State", "Format", "Count", "Lost", "dBFS or timecode"], rows)
 

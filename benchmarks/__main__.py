@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, faults, load, media
+from . import api, faults, load, media, pixels
 from .common import HEADING
 
 SUITES = {
@@ -22,6 +22,8 @@ SUITES = {
     "enable": media.enable,
     "wake": media.wake,
     "frame": media.frame,
+    "pixels": pixels.operations,
+    "studio": pixels.studio,
     "sixteen": load.sixteen,
     "uhd": load.uhd,
     "channels": load.channels,
@@ -46,7 +48,8 @@ print(HEADING)
 before = psutil.cpu_times()
 for name in arguments.suites or list(SUITES)[:-2]:
     suite = SUITES[name]
-    for row in suite(arguments.seconds) if arguments.seconds and suite.__module__ == load.__name__ else suite():
+    timed = arguments.seconds and (suite.__module__ == load.__name__ or suite is pixels.studio)
+    for row in suite(arguments.seconds) if timed else suite():
         print(row, flush=True)
 after = psutil.cpu_times()
 stolen = 100 * (after.steal - before.steal) / (sum(after) - sum(before))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 import mxl
 
@@ -27,7 +28,8 @@ class Tiles:
 class Multiviewer:
     """Shows its inputs in a grid, with labels, meters, a clock, and a mark on any that is lost, black or frozen."""
 
-    def __init__(self, context: mxl.Context, alarm_after: float = 2) -> None:
+    def __init__(self, context: mxl.Context, alarm_after: Annotated[float, Field(ge=0)] = 2) -> None:
+        """A picture is marked once it has been black or frozen for `alarm_after` seconds. With 0 it never is."""
         video = context.formats["out"]
         assert isinstance(video, mxl.VideoFormat)
         count = max(sum(name.startswith(each) for name in context.formats) for each in ("input", "sound"))
@@ -113,7 +115,7 @@ class _Watch:
         self._changed = self._lit = 0
 
     def look(self, out: mxl.Grain, box: Box) -> State:
-        if out.index % self._every:
+        if out.index % self._every or not self._patience:
             return self._state
         left, top, width, height = box
         fields = out.video.height // out.video.slices
