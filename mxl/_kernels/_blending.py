@@ -5,7 +5,7 @@ from typing import Any
 from numba import int32
 
 from ..essence import CLEAR, OPAQUE
-from ._blocks import AHEAD, BLOCK, BYTES, KEY_BLOCK, WORDS, inlined, reader_of
+from ._blocks import AHEAD, BLOCK, BYTES, KEY_BLOCK, WORDS, fetch_ahead, inlined, reader_of
 from ._vectors import at_least, at_most, cast, load, load_within, prefetch, store, store_within, view
 
 # The key of each word's first, second and third sample. Chroma takes that of the pixel that it is sited on.
@@ -108,10 +108,9 @@ def key(
             here, there, target = a + line * a_step + at, b + line * b_step + at, out + line * step + at
             place = keys + line * key_step + at // 2
             prefetch(place + AHEAD)
-            for half in (AHEAD, AHEAD + 64):
-                prefetch(here + half)
-                prefetch(there + half)
-                prefetch(target + half)
+            fetch_ahead(here)
+            fetch_ahead(there)
+            fetch_ahead(target)
             key = load_within(place, KEY_BLOCK, key_size - at // 2)
             words = _mixed(
                 view(load(here, BLOCK), int32),

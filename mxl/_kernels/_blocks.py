@@ -8,15 +8,22 @@ from typing import Any
 
 from numba import int16, int32, njit, uint8, uint16
 
-from ._vectors import Vector, at_least, at_most, cast, constant, join, picker, view
+from ._vectors import Vector, at_least, at_most, constant, join, picker, prefetch, view
 
 PIXELS, BYTES = 48, 128
 AHEAD = 2048  # bytes; the processor's own prefetching stops at the end of each page
 BLOCK, KEY_BLOCK = Vector(uint8, BYTES), Vector(uint8, BYTES // 2)
-LUMA, CHROMA = Vector(uint16, PIXELS), Vector(uint16, PIXELS // 2)
+LUMA, CHROMA = Vector(uint16, 32), Vector(uint16, 16)  # for half a block, and a little over
 WORDS = Vector(int32, 16)
 
 inlined = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@inlined
+def fetch_ahead(address: int) -> None:
+    """For a loop that moves on by up to a block's bytes at each turn."""
+    prefetch(address + AHEAD)
+    prefetch(address + AHEAD + 64)
 
 
 def reader_of(samples: Iterable[int]) -> Any:
@@ -30,19 +37,17 @@ def reader_of(samples: Iterable[int]) -> Any:
 luma_of, cb_of, cr_of = reader_of(range(1, 96, 2)), reader_of(range(0, 96, 4)), reader_of(range(2, 96, 4))
 key_of = reader_of(range(PIXELS))
 
-_PLANAR = [n // 2 if n % 2 else 48 + n // 4 + 12 * (n % 4) for n in range(96)]  # each sample's place in Y, Cb, Cr
-_first, _second, _third = (picker(_PLANAR[slot::3]) for slot in range(3))
-_luma_pixels = constant(int16, range(PIXELS))
-_chroma_pixels = constant(int16, [*range(0, PIXELS, 2)] * 2)
-
-
-@inlined
-def _legal(samples: Any, pixels: Any, width: int) -> Any:
-    return at_most(at_least(samples, 4), 1019) & view((pixels - min(width, PIXELS)) >> 15, uint16)
+# The place of each sample of half a block, among 32 lanes of Y, 16 of Cb and 16 of Cr.
+_PLANAR = [n // 2 if n % 2 else 32 + n // 4 + 8 * (n % 4) for n in range(48)]
+_outer = picker(_PLANAR[3 * word + slot] for word in range(16) for slot in (0, 2))
+_middle = picker(_PLANAR[3 * word + 1] for word in range(16) for _ in range(2))
+_outer_shifts = constant(uint16, [0, 4] * 16)
+_pixels = constant(int16, [*range(32), *range(0, 32, 2), *range(0, 32, 2)])
+zeros = constant(int32, [0] * 16)
 
 
 @inlined
 def packed(y: Any, cb: Any, cr: Any, width: int) -> Any:
-    """A block, with the values that SDI reserves clipped, and zeros from pixel `width` on."""
-    planar = join(_legal(y, _luma_pixels(), width), _legal(join(cb, cr), _chroma_pixels(), width))
-    return cast(_first(planar), int32) | cast(_second(planar), int32) << 10 | cast(_third(planar), int32) << 20
+    """Half a block, with the values that SDI reserves clipped, and zeros from pixel `width` on."""
+    planar = at_most(at_least(join(y, join(cb, cr)), 4), 1019) & view((_pixels() - width) >> 15, uint16)
+    return view(_outer(planar) << _outer_shifts(), int32) | view(_middle(planar), int32) >> 16 << 10

@@ -73,9 +73,10 @@ def scale(source: Array, have: int, lines: Axis, out: Array, left: int, width: i
     vertical, horizontal = down(lines), across(have, left, width, is_key)
     target = out[:, horizontal.offset : horizontal.offset + horizontal.size]
     taps, row_size = vertical.weights.shape[1], horizontal.row_size
-    work = _work((taps + 1) * row_size + 8 * taps + 16 * horizontal.runs + 64)
+    work = _work((taps + 2) * row_size + 8 * taps + 16 * horizontal.runs + 512)
     # What one line takes of the source is fetched in even steps while the line before it is filtered.
-    stride = min(64, int(lines.pitch * source_size * 256 / (row_size * taps)) + 1)
+    steps = row_size * taps // 256 + (0 if horizontal.halved else horizontal.size * 6 // 64)
+    stride = min(64, int(lines.pitch * source_size / steps) + 1)
     run(
         "scale",
         lines.made,
@@ -83,7 +84,7 @@ def scale(source: Array, have: int, lines: Axis, out: Array, left: int, width: i
         *(*_rows(source, lines.have, source_size), source_size, lines.have, is_key),
         *(*_target(target, lines.made, horizontal.size), horizontal.size, horizontal.masks.ctypes.data),
         *(vertical.tops.ctypes.data, vertical.weights.ctypes.data, taps),
-        *(horizontal.starts.ctypes.data, horizontal.weights.ctypes.data, horizontal.runs),
+        *(horizontal.starts.ctypes.data, horizontal.weights.ctypes.data, horizontal.runs, horizontal.halved),
         *(work, row_size, stride),
     )
 

@@ -1,5 +1,6 @@
 """Turns the kernels into machine code, on standard output. It is a process of its own: no other loads numba."""
 
+import gc
 import inspect
 import sys
 from typing import Any
@@ -61,4 +62,5 @@ def machine_code(processor: str, features: str) -> bytes:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the process is short, and numba makes a great many objects
     sys.stdout.buffer.write(machine_code(*sys.argv[1:]))

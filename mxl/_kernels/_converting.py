@@ -5,7 +5,21 @@ from typing import Any
 from numba import float32, int32, uint8, uint16
 
 from .._formats import MAX_WIDTH
-from ._blocks import AHEAD, BLOCK, BYTES, CHROMA, LUMA, PIXELS, cb_of, cr_of, inlined, luma_of, packed
+from ._blocks import (
+    AHEAD,
+    BLOCK,
+    BYTES,
+    CHROMA,
+    LUMA,
+    PIXELS,
+    cb_of,
+    cr_of,
+    fetch_ahead,
+    inlined,
+    luma_of,
+    packed,
+    zeros,
+)
 from ._vectors import (
     Vector,
     at_least,
@@ -46,15 +60,24 @@ def to_planes(
 ) -> None:
     chroma_size = (width + 1) // 2 * 2
     for line in range(first, last):
-        for x in range(0, width, PIXELS):
-            source = picture + line * step + x // PIXELS * BYTES
+        for n, x in enumerate(range(0, width, PIXELS)):
+            source = picture + line * step + n * BYTES
             luma, blue, red = y + line * y_step + 2 * x, cb + line * cb_step + x, cr + line * cr_step + x
-            for each in (source, source + 64, luma, luma + 64, blue, red):
-                prefetch(each + AHEAD)
+            fetch_ahead(source)
+            fetch_ahead(luma)
+            prefetch(blue + AHEAD)
+            prefetch(red + AHEAD)
             block = load(source, BLOCK)
             store_within(luma, luma_of(block), 2 * (width - x))
             store_within(blue, cb_of(block), chroma_size - x)
             store_within(red, cr_of(block), chroma_size - x)
+
+
+@inlined
+def _clear_end(line: int, width: int) -> None:
+    """The second half of a line's last block, if that is all padding."""
+    if 0 < width % PIXELS <= PIXELS // 2:
+        store(line + width // PIXELS * BYTES + BYTES // 2, zeros())
 
 
 def from_planes(
@@ -72,18 +95,21 @@ def from_planes(
 ) -> None:
     chroma_size = (width + 1) // 2 * 2
     for line in range(first, last):
-        for x in range(0, width, PIXELS):
-            target = picture + line * step + x // PIXELS * BYTES
+        _clear_end(picture + line * step, width)
+        for n, x in enumerate(range(0, width, PIXELS // 2)):
+            target = picture + line * step + n * BYTES // 2
             luma, blue, red = y + line * y_step + 2 * x, cb + line * cb_step + x, cr + line * cr_step + x
-            for each in (target, target + 64, luma, luma + 64, blue, red):
-                prefetch(each + AHEAD)
-            block = packed(
+            prefetch(target + AHEAD)
+            prefetch(luma + AHEAD)
+            prefetch(blue + AHEAD)
+            prefetch(red + AHEAD)
+            words = packed(
                 load_within(luma, LUMA, 2 * (width - x)),
                 load_within(blue, CHROMA, chroma_size - x),
                 load_within(red, CHROMA, chroma_size - x),
                 width - x,
             )
-            store(target, block)
+            store(target, words)
 
 
 @inlined
@@ -121,8 +147,8 @@ def _to_rgb(lane: Any) -> Any:
         red, green, blue = _row(matrix, 0), _row(matrix, 1), _row(matrix, 2)
         for line in range(first, last):
             source = picture + line * step
-            for x in range(0, width, PIXELS):
-                block = load(source + x // PIXELS * BYTES, BLOCK)
+            for n, x in enumerate(range(0, width, PIXELS)):
+                block = load(source + n * BYTES, BLOCK)
                 store(y + 2 * x, luma_of(block))
                 store(cb + x, cb_of(block))
                 store(cr + x, cr_of(block))
@@ -131,9 +157,7 @@ def _to_rgb(lane: Any) -> Any:
             for x in range(0, width, _RUN):
                 target = rgb + line * rgb_step + x * size
                 prefetch(source + step + 3 * x)
-                prefetch(target + AHEAD)
-                if size > 4:
-                    prefetch(target + AHEAD + 64)
+                fetch_ahead(target)
                 a, b, c = _floats(load(y + 2 * x, _SAMPLES)), _twice_chroma(cb + x), _twice_chroma(cr + x)
                 r, g, b = level(_times(red, a, b, c)), level(_times(green, a, b, c)), level(_times(blue, a, b, c))
                 store_within(target, _interleaved(join(join(r, g), join(b, b))), (width - x) * size)
@@ -166,9 +190,7 @@ def _from_rgb(lane: Any) -> Any:
             for x in range(0, width, _RUN):
                 source = rgb + line * rgb_step + x * size
                 prefetch(target + 3 * x)
-                prefetch(source + AHEAD)
-                if size > 4:
-                    prefetch(source + AHEAD + 64)
+                fetch_ahead(source)
                 pixels = load_within(source, run, (width - x) * size)
                 r, g, b = _floats(_red(pixels)), _floats(_green(pixels)), _floats(_blue(pixels))
                 store(y + 2 * x, cast(cast(_times(luma, r, g, b), int32), uint16))
@@ -176,9 +198,10 @@ def _from_rgb(lane: Any) -> Any:
                 store(full_cr + 4 * x, _times(red, r, g, b))
             _halve(full_cb, cb, width)
             _halve(full_cr, cr, width)
-            for x in range(0, width, PIXELS):
-                block = packed(load(y + 2 * x, LUMA), load(cb + x, CHROMA), load(cr + x, CHROMA), width - x)
-                store(target + x // PIXELS * BYTES, block)
+            _clear_end(target, width)
+            for n, x in enumerate(range(0, width, PIXELS // 2)):
+                words = packed(load(y + 2 * x, LUMA), load(cb + x, CHROMA), load(cr + x, CHROMA), width - x)
+                store(target + n * BYTES // 2, words)
 
     return from_rgb
 

@@ -34,9 +34,10 @@ class Down:
 
 @dataclass(frozen=True)
 class Across:
-    """For `size` bytes of a line from `offset` on: the bits to write, and where each sample's taps start in a row.
+    """For `size` bytes of a line from `offset` on: the bits to write, and where each run of taps starts in a row.
 
-    A row is an unpacked line of the source, of `row_size` bytes. Each sample has `runs` of eight weights.
+    A row is an unpacked line of the source, of `row_size` bytes. Each sample has `runs` of eight weights. If the picture
+    is `halved`, that is its new width, and the weights are just eight for luma and eight for chroma.
     """
 
     offset: int
@@ -45,6 +46,7 @@ class Across:
     starts: Table
     weights: Table
     runs: int
+    halved: int
     row_size: int
 
 
@@ -93,12 +95,16 @@ def across(have: int, left: int, width: int, is_key: bool) -> Across:
         chosen = first - 3 * first_word + step * np.arange(axis.made)
         masks[chosen], starts[chosen], weights[chosen, : taps.shape[1]] = 1023, 2 * (place + firsts), taps
     # The kernel makes the first samples of 16 words, then their second and third. It takes the 16 as 4 by 4, turned.
+    weights = weights.reshape(-1, 4, 4, 3, runs, 8).transpose(0, 3, 4, 2, 1, 5).copy()
+    if halved := have == 2 * width and not (is_key or left % 6 or width % 2):
+        weights = np.concatenate([_taps(Axis(8, 1, 3 + each.origin, 2, 2))[1] for each in (luma, chroma)])
     return Across(
         4 * first_word,
         4 * words,
         (masks.reshape(-1, 3) << (0, 10, 20)).sum(axis=1).astype(np.int32),
-        starts.reshape(-1, 16, 3).transpose(0, 2, 1).copy(),
-        weights.reshape(-1, 4, 4, 3, runs, 8).transpose(0, 3, 4, 2, 1, 5).copy(),
+        (starts.reshape(-1, 16, 3, 1) + 16 * np.arange(runs, dtype=np.int32)).transpose(0, 2, 3, 1).copy(),
+        weights,
         runs,
+        width if halved else 0,
         -(-blocks * (96 if is_key else 192) // 128) * 128,
     )

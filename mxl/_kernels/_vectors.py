@@ -166,36 +166,43 @@ def store(_: Any, address: Any, value: Any) -> Any:
     return types.void(types.int64, value), lower
 
 
+def _rounded_up(vector: Vector) -> Vector:
+    """LLVM carries a vector across a branch lane by lane, unless its length is a power of two."""
+    return Vector(vector.lane, 1 << (vector.count - 1).bit_length())
+
+
 @intrinsic
 def load_within(_: Any, address: Any, kind: Any, room: Any) -> Any:
-    """Reads no more than `room` bytes, which is above 0. The other lanes are 0."""
-    vector = kind.instance_type
+    """Reads no more than `room` bytes, which is above 0. Lanes beyond them are 0."""
+    vector, wide = kind.instance_type, _rounded_up(kind.instance_type)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, _, room = values
-        result, part = (cgutils.alloca_once(builder, vector.llvm) for _ in range(2))
-        with builder.if_else(builder.icmp_signed(">=", room, room.type(vector.size)), likely=True) as (whole, short):
+        result, part = (cgutils.alloca_once(builder, wide.llvm) for _ in range(2))
+        with builder.if_else(builder.icmp_signed(">=", room, room.type(wide.size)), likely=True) as (whole, short):
             with whole:
-                builder.store(builder.load(_pointer(builder, address, vector.llvm), align=1), result)
+                builder.store(builder.load(_pointer(builder, address, wide.llvm), align=1), result)
             with short:
-                builder.store(vector.llvm(None), part)
+                builder.store(wide.llvm(None), part)
                 cgutils.raw_memcpy(builder, part, _pointer(builder, address), room, 1)
                 builder.store(builder.load(part), result)
-        return builder.load(result)
+        return _shuffle(builder, range(vector.count), builder.load(result))
 
     return vector(types.int64, kind, types.int64), lower
 
 
 @intrinsic
 def store_within(_: Any, address: Any, vector: Vector, room: Any) -> Any:
-    """Writes no more than `room` bytes, which is above 0."""
+    """Writes no more than `room` bytes, which is above 0. Within them, what follows the vector may be spoilt."""
+    wide = _rounded_up(vector)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, value, room = values
-        part = cgutils.alloca_once(builder, vector.llvm)
-        with builder.if_else(builder.icmp_signed(">=", room, room.type(vector.size)), likely=True) as (whole, short):
+        value = _shuffle(builder, range(wide.count), value, vector.llvm(ir.Undefined))
+        part = cgutils.alloca_once(builder, wide.llvm)
+        with builder.if_else(builder.icmp_signed(">=", room, room.type(wide.size)), likely=True) as (whole, short):
             with whole:
-                builder.store(value, _pointer(builder, address, vector.llvm), align=1)
+                builder.store(value, _pointer(builder, address, wide.llvm), align=1)
             with short:
                 builder.store(value, part)
                 cgutils.raw_memcpy(builder, _pointer(builder, address), part, room, 1)

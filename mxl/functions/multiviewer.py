@@ -12,7 +12,7 @@ import mxl
 State = Literal["ok", "lost", "black", "frozen"]
 Box = tuple[int, int, int, int]
 
-_BLACK, _SHADE, _ALARM = (0, 0, 0), (0, 0, 0, 190), (200, 0, 0, 255)
+_BLACK, _GRID, _SHADE, _ALARM = (0, 0, 0), (64, 64, 64), (0, 0, 0, 190), (200, 0, 0, 255)
 _ZONES = ((-60, -18, (0, 200, 0)), (-18, -9, (230, 200, 0)), (-9, 0, (230, 0, 0)))  # of a meter, in dBFS
 _FLOOR, _FALL = -60.0, 20.0  # dBFS, and dB a second
 _MOST_METERS, _SMALLEST_TILE = 16, 32
@@ -77,6 +77,9 @@ class _Tile:
         else:
             self._watch.forget()
             self.state = "ok" if picture is None and sound and sound.present else "lost"
+        left, top, width, height = self._cell
+        for edge in [(left, top, 2, height)] * (left > 0) + [(left, top, width, 2)] * (top > 0):
+            mxl.pixels.fill(_GRID, out=out, box=edge)
         if sound is not None:
             self._meter(sound, out)
         self._label.draw((picture and picture.label) or (sound and sound.label) or "", out)

@@ -24,7 +24,7 @@ def text(
 
     Characters come from the file `font` if it has them, and otherwise from any installed font that does.
     """
-    from PIL import Image, ImageDraw  # loaded only by the processes that write text
+    from PIL import Image, ImageDraw, ImageFont  # loaded only by the processes that write text
 
     from ._fonts import opened
 
@@ -37,11 +37,18 @@ def text(
             raise ValueError(f"cannot read the font {font}: {error}") from None
     line = " ".join(unicodedata.normalize("NFC", words[:_LONGEST]).split())
     runs = [(opened(path, size), run) for path, run in _runs(line, None if font is None else os.fspath(font))]
-    lengths, margin = [face.getlength(run) for face, run in runs], size // 3
+    first = next((each for each in map(unicodedata.bidirectional, line) if each in ("L", "R", "AL")), "L")
+    runs = runs if first == "L" else runs[::-1]
+    # Pillow shapes text, and knows of directions, only where FriBiDi is installed.
+    ways = [
+        ("ltr" if first == "L" else "rtl") if face.layout_engine == ImageFont.Layout.RAQM else None for face, _ in runs
+    ]
+    lengths = [face.getlength(run, direction=way) for (face, run), way in zip(runs, ways, strict=True)]
+    margin = size // 3
     mask = Image.new("L", (min(math.ceil(sum(lengths)) + 2 * margin + 1, _WIDEST), size + (size + 1) // 2))
     left = float(margin)
-    for (face, run), length in zip(runs, lengths, strict=True):
-        ImageDraw.Draw(mask).text((left, round(size * 1.1)), run, 255, face, anchor="ls")
+    for (face, run), way, length in zip(runs, ways, lengths, strict=True):
+        ImageDraw.Draw(mask).text((left, round(size * 1.1)), run, 255, face, anchor="ls", direction=way)
         left += length
     letters = Image.new("RGBA", mask.size, tuple(colour))
     letters.putalpha(mask.point([level * (*colour, 255)[3] // 255 for level in range(256)]))
@@ -49,7 +56,7 @@ def text(
 
 
 def _runs(line: str, first_choice: str | None) -> list[tuple[str, str]]:
-    """The parts of a line that each have one font, from left to right."""
+    """The parts of a line that each have one font."""
     from ._fonts import BUILT_IN, font_with, has
 
     runs: list[tuple[str, str]] = []
@@ -69,5 +76,4 @@ def _runs(line: str, first_choice: str | None) -> list[tuple[str, str]]:
             runs[-1] = path, runs[-1][1] + character
         else:
             runs.append((path, character))
-    direction = next((each for each in map(unicodedata.bidirectional, line) if each in ("L", "R", "AL")), "L")
-    return runs if direction == "L" else runs[::-1]
+    return runs

@@ -30,6 +30,7 @@ def check_conversions(width, colorspace, dtype):
     y, cb, cr = pictures.to_444(rgb / white, colorspace)
     assert_near(planes_of(grain), [y, halved(cb), halved(cr)], 0.6)
     grain.set_planes(planes)
+    assert width % 2 or np.array_equal(grain.data, picture(format, *planes).data)  # the padding too
     assert_near(planes_of(grain), exact)
 
 
@@ -77,6 +78,7 @@ def test_mixing_keying_and_scaling_are_within_a_level_at_every_place_that_a_line
         check_key(width, 0.9)
     for width in range(2, 100, 2):
         check_scale(width, 5, (0, 0, 102 - width, 3))
+        check_scale(2 * width, 4, (width % 4 * 3, 0, width, 2))  # halving has a loop of its own
 
 
 @SOME
@@ -102,6 +104,7 @@ def test_the_code_for_older_processors_is_as_right(build, monkeypatch):
         check_mix(width, 0.3)
         check_key(width, 0.9)
         check_scale(100, 9, (4, 1, width, 4))
+        check_scale(2 * width, 9, (6, 1, width, 4))
 
 
 def test_two_threads_make_the_same_picture_as_one(monkeypatch):
