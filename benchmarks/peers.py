@@ -1,13 +1,16 @@
 """The pixel jobs in FFmpeg and GStreamer, on one thread. The time of reading the files is taken off."""
 
+import os
 import resource
 import shutil
-import statistics
 import subprocess
 
-FRAMES, TURNS = 30, 3
+TURNS = 3
+_FFMPEG_FRAMES, _GSTREAMER_FRAMES = 100, 25  # enough for the work to outweigh starting the program
 _CATMULL_ROM, _EXACT = "flags=bicubic:param0=0:param1=0.5", "flags=bilinear+accurate_rnd+full_chroma_int"
 _PLANAR = "format=yuv422p10le"
+# Otherwise much of the time, and of its scatter, is the kernel giving them fresh pages for each frame.
+_KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**31)}
 
 
 class Missing(Exception):
@@ -16,17 +19,20 @@ class Missing(Exception):
 
 def _seconds(command):
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60)
+    done = subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=60, env=os.environ | _KEEP_MEMORY
+    )
     if done.returncode:
         raise Missing(f"{command[0]} failed: {done.stderr.strip()[-200:]}")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def _milliseconds(job, reading, packages):
+def _milliseconds(job, reading, frames, packages):
     if shutil.which(job[0]) is None:
         raise Missing(f"{job[0]} is not installed; Debian has it in {packages}")
-    return statistics.median(_seconds(job) - _seconds(reading) for _ in range(TURNS)) * 1000 / FRAMES
+    working, idle = map(min, zip(*((_seconds(job), _seconds(reading)) for _ in range(TURNS)), strict=True))
+    return (working - idle) * 1000 / frames
 
 
 def ffmpeg(folder, job):
@@ -48,7 +54,7 @@ def ffmpeg(folder, job):
             "-threads",
             "1",
             "-stream_loop",
-            str(FRAMES - 1),
+            str(_FFMPEG_FRAMES - 1),
             *kind,
             "-video_size",
             "1920x1080",
@@ -58,7 +64,7 @@ def ffmpeg(folder, job):
     end = ["-threads", "1", "-f", "null", "-"]
     every = [word for place in range(len(files)) for word in ("-map", str(place))]
     working = [*start, "-filter_complex", graph, "-c:v", codec, *end]
-    return _milliseconds(working, [*start, *every, "-c", "copy", *end], "ffmpeg")
+    return _milliseconds(working, [*start, *every, "-c", "copy", *end], _FFMPEG_FRAMES, "ffmpeg")
 
 
 def gstreamer(folder, job):
@@ -78,7 +84,7 @@ def gstreamer(folder, job):
     }[job]
     formats = {"v210": "v210", "rgb24": "rgb", "yuv422p10le": "i422-10le", "yuva422p10le": "a422-10le"}
     sources = [
-        f"multifilesrc location={folder / name} loop=true num-buffers={FRAMES} ! "
+        f"multifilesrc location={folder / name} loop=true num-buffers={_GSTREAMER_FRAMES} ! "
         f"rawvideoparse format={formats[name]} width=1920 height=1080 framerate=50/1 ! "
         for name in files
     ]
@@ -86,4 +92,4 @@ def gstreamer(folder, job):
     working = sources[0] + pipeline + "".join(f" {each}m." for each in sources[1:])
     reading = " ".join(f"{each}fakesink" for each in sources)
     commands = (["gst-launch-1.0", "-q", *each.split()] for each in (working, reading))
-    return _milliseconds(*commands, "gstreamer1.0-tools and gstreamer1.0-plugins-base and -good")
+    return _milliseconds(*commands, _GSTREAMER_FRAMES, "gstreamer1.0-tools and gstreamer1.0-plugins-base and -good")

@@ -53,6 +53,15 @@ def test_the_mxl_example_runs(ram):
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "64\n"
 
 
+def test_the_picture_in_picture_of_the_manual_runs():
+    exec(blocks(ROOT / "docs/pixels.md", "python")[0], module := {})
+    mxl = module["mxl"]
+    main, inset, out = map(mxl.testing.grain, ("1080p50", "720p50", "1080p50"))
+    mxl.pixels.fill((255, 255, 255), out=inset)
+    module["PictureInPicture"](mxl.Context("pip", {"out": out.video}))(main, inset, out)
+    assert out.planes().y[72, 1199:1201].tolist() == [64, 940] and out.planes().y[440:500].max() > 900
+
+
 def test_the_function_in_the_manual_passes_the_manuals_test():
     function, test = blocks(ROOT / "docs/functions.md", "python")
     exec(function + test.replace("from studio import fader", ""), module := {})

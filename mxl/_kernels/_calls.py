@@ -75,7 +75,7 @@ def scale(source: Array, have: int, lines: Axis, out: Array, left: int, width: i
     taps, row_size = vertical.weights.shape[1], horizontal.row_size
     work = _work((taps + 2) * row_size + 8 * taps + 16 * horizontal.runs + 512)
     # What one line takes of the source is fetched in even steps while the line before it is filtered.
-    steps = row_size * taps // 256 + (0 if horizontal.halved else horizontal.size * 6 // 64)
+    steps = row_size * taps // 256 + horizontal.size * 6 // 64
     stride = min(64, int(lines.pitch * source_size / steps) + 1)
     run(
         "scale",

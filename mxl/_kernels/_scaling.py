@@ -8,7 +8,22 @@ from typing import Any
 
 from numba import int16, int32, int64
 
-from ._blocks import BLOCK, BYTES, CHROMA, KEY_BLOCK, LUMA, WORDS, cb_of, cr_of, inlined, key_of, luma_of, packed, zeros
+from ._blocks import (
+    AHEAD,
+    BLOCK,
+    BYTES,
+    CHROMA,
+    KEY_BLOCK,
+    LUMA,
+    WORDS,
+    cb_of,
+    cr_of,
+    inlined,
+    key_of,
+    luma_of,
+    packed,
+    zeros,
+)
 from ._vectors import (
     Vector,
     at_least,
@@ -100,6 +115,7 @@ def _across(line: int, starts: int, weights: int, runs: int) -> Any:
 
 @inlined
 def _merge(target: int, words: Any, masks: int, at: int, size: int) -> None:
+    prefetch(target + at + AHEAD)
     old = load_within(target + at, WORDS, size - at)
     store_within(target + at, old ^ (old ^ words) & load(masks + at, WORDS), size - at)
 
@@ -120,7 +136,7 @@ def _filtered_line(
 
 
 @inlined
-def _halve(plane: int, count: int, weights: int, result: int) -> None:
+def _halve(plane: int, count: int, weights: int, result: int, coming: int, stride: int) -> int:
     """The edges are repeated over what lies beside the plane. What follows it is the next one, and is put back."""
     end = plane + 2 * count
     following = load(end, _TAPS)
@@ -128,22 +144,35 @@ def _halve(plane: int, count: int, weights: int, result: int) -> None:
     store(end, following * 0 + load(end - 2, int16))
     a, b, c, d = _pair(weights), _pair(weights + 4), _pair(weights + 8), _pair(weights + 12)
     for at in range(0, count, 32):
+        prefetch(coming)
+        prefetch(coming + stride)
+        coming += 2 * stride
         here = plane + 2 * at
         total = zeros() + (1 << 17) + dot_pairs(load(here - 6, _SAMPLES), a) + dot_pairs(load(here - 2, _SAMPLES), b)
         total = total + dot_pairs(load(here + 2, _SAMPLES), c) + dot_pairs(load(here + 6, _SAMPLES), d)
         store(result + at, cast(at_least(total >> 18, 0), int16))
     store(end, following)
+    return coming
 
 
 @inlined
 def _halved_line(
-    line: int, source_size: int, width: int, weights: int, y: int, target: int, size: int, masks: int
+    line: int,
+    source_size: int,
+    width: int,
+    weights: int,
+    y: int,
+    target: int,
+    size: int,
+    masks: int,
+    coming: int,
+    stride: int,
 ) -> None:
     """Four tiles, or HD from UHD: every sample has the same weights, and neighbours' taps need no gathering."""
     blocks, cb, cr = source_size // BYTES, y + 2 * width + 64, y + 3 * width + 128
-    _halve(line, 2 * width, weights, y)
-    _halve(line + 96 * blocks, width, weights + 16, cb)
-    _halve(line + 144 * blocks, width, weights + 16, cr)
+    coming = _halve(line, 2 * width, weights, y, coming, stride)
+    coming = _halve(line + 96 * blocks, width, weights + 16, cb, coming, stride)
+    _halve(line + 144 * blocks, width, weights + 16, cr, coming, stride)
     for n, at in enumerate(range(0, size, 64)):
         words = packed(load(y + 48 * n, LUMA), load(cb + 24 * n, CHROMA), load(cr + 24 * n, CHROMA), 24)
         _merge(target, words, masks, at, size)
@@ -185,11 +214,11 @@ def scale(
             if number >= unpacked:
                 _unpack(source + number * source_step, source_size, is_key, row)
                 unpacked = number + 1
-        for at in range(0, size, 64):
-            prefetch(target + at)
         coming = source + unpacked * source_step
         coming = _down(rows, down_weights + 2 * taps * y, taps, row_size, line, coming, stride)
         if halved:
-            _halved_line(line, source_size, halved, across_weights, line + row_size + 128, target, size, masks)
+            _halved_line(
+                line, source_size, halved, across_weights, line + row_size + 128, target, size, masks, coming, stride
+            )
         else:
             _filtered_line(line, starts, across_weights, runs, target, size, masks, coming, stride)
