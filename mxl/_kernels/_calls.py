@@ -84,7 +84,8 @@ def scale(source: Array, have: int, lines: Axis, out: Array, left: int, width: i
         *(*_rows(source, lines.have, source_size), source_size, lines.have, is_key),
         *(*_target(target, lines.made, horizontal.size), horizontal.size, horizontal.masks.ctypes.data),
         *(vertical.tops.ctypes.data, vertical.weights.ctypes.data, taps),
-        *(horizontal.starts.ctypes.data, horizontal.weights.ctypes.data, horizontal.runs, horizontal.halved),
+        *(horizontal.starts.ctypes.data, horizontal.weights.ctypes.data, horizontal.choices.ctypes.data),
+        *(horizontal.runs, horizontal.halved),
         *(work, row_size, stride),
     )
 

@@ -36,8 +36,9 @@ class Down:
 class Across:
     """For `size` bytes of a line from `offset` on: the bits to write, and where each run of taps starts in a row.
 
-    A row is an unpacked line of the source, of `row_size` bytes. Each sample has `runs` of eight weights. If the picture
-    is `halved`, that is its new width, and the weights are just eight for luma and eight for chroma.
+    A row is an unpacked line of the source, of `row_size` bytes. Each sample has `runs` of eight weights, and
+    `choices` says which set of them each 16 words take. If the picture is `halved`, that is its new width, and the
+    weights are just eight for luma and eight for chroma.
     """
 
     offset: int
@@ -45,6 +46,7 @@ class Across:
     masks: Table
     starts: Table
     weights: Table
+    choices: Table
     runs: int
     halved: int
     row_size: int
@@ -96,6 +98,10 @@ def across(have: int, left: int, width: int, is_key: bool) -> Across:
         masks[chosen], starts[chosen], weights[chosen, : taps.shape[1]] = 1023, 2 * (place + firsts), taps
     # The kernel makes the first samples of 16 words, then their second and third. It takes the 16 as 4 by 4, turned.
     weights = weights.reshape(-1, 4, 4, 3, runs, 8).transpose(0, 3, 4, 2, 1, 5).copy()
+    # At a simple ratio the weights repeat, and kept once they stay in the fastest cache.
+    distinct: dict[bytes, int] = {}
+    choices = np.array([distinct.setdefault(each.tobytes(), len(distinct)) for each in weights], np.int32)
+    weights = np.frombuffer(b"".join(distinct), np.int16)
     if halved := have == 2 * width and not (is_key or left % 6 or width % 2):
         weights = np.concatenate([_taps(Axis(8, 1, 3 + each.origin, 2, 2))[1] for each in (luma, chroma)])
     return Across(
@@ -104,6 +110,7 @@ def across(have: int, left: int, width: int, is_key: bool) -> Across:
         (masks.reshape(-1, 3) << (0, 10, 20)).sum(axis=1).astype(np.int32),
         (starts.reshape(-1, 16, 3, 1) + 16 * np.arange(runs, dtype=np.int32)).transpose(0, 2, 3, 1).copy(),
         weights,
+        choices,
         runs,
         width if halved else 0,
         -(-blocks * (96 if is_key else 192) // 128) * 128,

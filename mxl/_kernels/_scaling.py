@@ -122,16 +122,27 @@ def _merge(target: int, words: Any, masks: int, at: int, size: int) -> None:
 
 @inlined
 def _filtered_line(
-    line: int, starts: int, weights: int, runs: int, target: int, size: int, masks: int, coming: int, stride: int
+    line: int,
+    starts: int,
+    weights: int,
+    choices: int,
+    runs: int,
+    target: int,
+    size: int,
+    masks: int,
+    coming: int,
+    stride: int,
 ) -> None:
     for n, at in enumerate(range(0, size, 64)):
-        words = zeros()
+        words, chosen = zeros(), weights + 768 * runs * load(choices + 4 * n, int32)
         for slot in range(3):
             prefetch(coming)
             prefetch(coming + stride)
             coming += 2 * stride
-            group = runs * (3 * n + slot)
-            words = words | _across(line, starts + 64 * group, weights + 256 * group, runs) << 10 * slot
+            words = (
+                words
+                | _across(line, starts + 64 * runs * (3 * n + slot), chosen + 256 * runs * slot, runs) << 10 * slot
+            )
         _merge(target, words, masks, at, size)
 
 
@@ -195,6 +206,7 @@ def scale(
     taps: int,
     starts: int,
     across_weights: int,
+    choices: int,
     runs: int,
     halved: int,
     work: int,
@@ -221,4 +233,4 @@ def scale(
                 line, source_size, halved, across_weights, line + row_size + 128, target, size, masks, coming, stride
             )
         else:
-            _filtered_line(line, starts, across_weights, runs, target, size, masks, coming, stride)
+            _filtered_line(line, starts, across_weights, choices, runs, target, size, masks, coming, stride)

@@ -41,6 +41,7 @@ class Multiviewer:
         self._tiles = [_Tile(video, each, alarm_after) for each in cells[:count]]
         self._empty = cells[count:]
         self._clock = _Caption(video, (0, 0, video.width, video.height), 0, video.height // 24, _SHADE)
+        mxl.pixels.text("0", 8)  # the first text finds the fonts, which would make the first grain late
 
     def __call__(
         self,
