@@ -16,7 +16,7 @@ _PROBE_SIZE = 16
 BUILT_IN = ""
 """In place of a path: Pillow's own font, which has Latin letters without accents."""
 
-_found: list[str] = []  # tried before the rest, since text tends to stay in one script
+_chosen: dict[str, str | None] = {}  # by character
 
 
 @lru_cache(64)
@@ -26,15 +26,16 @@ def opened(path: str, size: int) -> ImageFont.FreeTypeFont:
     return font
 
 
-@lru_cache(4096)
-def font_with(character: str) -> str | None:
-    installed = _installed()
-    for path in (*installed[:1], *_found, *installed):
-        if has(path, character):
-            if path not in _found:
-                _found.append(path)
-            return path
-    return None
+def fonts_with(characters: str) -> list[str | None]:
+    """A font for each. Opening fonts is what takes the time, so all the new characters are looked for together."""
+    installed, missing = _installed(), set(characters) - _chosen.keys()
+    # Those in use come early, since text tends to stay in one script.
+    for path in dict.fromkeys((installed[0], *filter(None, _chosen.values()), *installed)) if missing else ():
+        _chosen.update((each, path) for each in missing if has(path, each))
+        if not (missing := {each for each in missing if each not in _chosen}):
+            break
+    _chosen.update(dict.fromkeys(missing))
+    return [_chosen[each] for each in characters]
 
 
 def has(path: str, character: str) -> bool:

@@ -57,12 +57,11 @@ def text(
 
 def _runs(line: str, first_choice: str | None) -> list[tuple[str, str]]:
     """The parts of a line that each have one font."""
-    from ._fonts import BUILT_IN, font_with, has
+    from ._fonts import BUILT_IN, fonts_with, has
 
     runs: list[tuple[str, str]] = []
-    for character in line:
-        if unicodedata.category(character) in ("Cc", "Cs"):
-            continue
+    line = "".join(each for each in line if unicodedata.category(each) not in ("Cc", "Cs"))
+    for character, installed in zip(line, fonts_with(line), strict=True):
         last = runs[-1][0] if runs else None
         # Marks, joiners, spaces and punctuation stay with their letters, which are shaped together.
         kind = unicodedata.category(character)
@@ -71,7 +70,7 @@ def _runs(line: str, first_choice: str | None) -> list[tuple[str, str]]:
         elif first_choice and has(first_choice, character):
             path = first_choice
         else:
-            path = font_with(character) or last or BUILT_IN
+            path = installed or last or BUILT_IN
         if path == last:
             runs[-1] = path, runs[-1][1] + character
         else:
