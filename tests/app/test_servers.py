@@ -86,7 +86,7 @@ def test_of_two_nodes_with_the_same_ids_both_name_the_other_and_only_the_first_i
     settings = {"urls": [site.registry().url], "heartbeat": 0.5}
     first = site.node("Same", registry=settings)
     first.wait_until_ready()
-    second = site.node("Same", registry=settings)
+    second = site.node("Same", registry=settings, receivers={"in": {"data": "any"}})
     for one, other in ((first, second), (second, first)):
         twin = wait_for(lambda one=one: one.status()["registration"]["twin"])
         assert other.url in twin["problem"] and twin["problem"] in one.log
