@@ -25,10 +25,12 @@ async def prepare(reading: Reading[NodeConfig], runtime: Runtime, *, create: boo
     config, wanted = reading.config, specs(reading.config, reading.folder)
     described = list(zip(wanted, await runtime.describe([each.code for each in wanted]), strict=True))
     graph, mistakes = build(config, described, reading.left_out)
-    create = create and not mistakes and not reading.mistakes
-    domains, more = await Errands("a domain").run(partial(Domains.prepare, config, create=create))
+    creating = create and not mistakes and not reading.mistakes
+    domains, more = await Errands("a domain").run(partial(Domains.prepare, config, create=creating))
     if ("mxl",) not in reading.left_out:
-        mistakes += more or _unknown_domains(graph, domains)
+        # A folder of domains may get another later, and a node waits for that.
+        may_come = create and set(config.mxl.paths) - {each.path for each in domains.by_id.values()}
+        mistakes += more or (() if may_come else _unknown_domains(graph, domains))
     return Prepared(graph, domains, mistakes)
 
 

@@ -22,7 +22,7 @@ log = logging.getLogger("nmos_mxl")
 
 FORMAT_VERSION = 1
 _SECTIONS = ("connections", "constraints", "channel_map")
-_LATER_SECTIONS = ("parameters",)  # a file may lack these
+_LATER_SECTIONS = ("parameters", "homes")  # a file may lack these
 _DEADLINE = 5
 _DAMAGE = (ApiError, ValueError, KeyError, TypeError, AttributeError)
 
@@ -94,6 +94,7 @@ class SavedState:
     async def put(self, section: str, key: str, value: Json) -> None:
         self.set(section, key, value)
         await self.flush()
+        self._damage = None  # a client has gone on from what could be read
 
     def forget(self, section: str, key: str) -> None:
         self._changes += self._data[section].pop(key, None) is not None

@@ -21,6 +21,7 @@ log = logging.getLogger("mxl.worker")
 
 _FIRST_DELAY, _LONGEST_DELAY = 0.1, 5.0
 _HEALTHY_AFTER = 5.0  # seconds of running that reset the back-off
+_REMEMBERED_FOR = 10.0  # seconds of running for which status gives the cause of a restart
 _ANSWER_TIME = 3.0
 
 
@@ -66,9 +67,9 @@ class Supervisor:
             return replace(status, state="failed", detail="the worker has stopped answering")
         if running.plan.standing_by:
             return replace(status, state="starting")
-        if not self._failure:
+        if not self._failure or (age := time.monotonic() - running.started) > _REMEMBERED_FOR:
             return status
-        if time.monotonic() - running.started < 1 and not any(each.count for each in now.ports.values()):
+        if age < 1 and not any(each.count for each in now.ports.values()):
             return replace(status, state="failed", detail=self._failure)  # restarted, and yet to show that it works
         return replace(status, detail=now.detail or f"restarted after: {self._failure}")
 

@@ -53,7 +53,7 @@ def test_a_wrong_configuration_exits_78_with_no_traceback(domain, tmp_path, comm
     if "[.]" in text:
         (tmp_path / "domain").unlink()
         (tmp_path / "bad/domain_def.json").unlink()
-    failed = cli(command, tmp_path / "node.yaml")
+    failed = cli(command, tmp_path / "node.yaml", env={"NMOS_MXL_HTTP__PORT": "0"})
     assert failed.returncode == 78 and words in failed.stderr and "Traceback" not in failed.stderr
 
 

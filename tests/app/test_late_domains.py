@@ -47,3 +47,19 @@ def test_a_domain_that_the_node_made_is_made_again_with_the_same_id(site, ram):
     wait_for(lambda: (ram / "own" / f"{node.flow_id('out')}.mxl-flow").exists())
     node.wait_for_more("in", 25)
     assert mxl.Domain.open(ram / "own").id == id and node.status()["domain_problems"] == []
+
+
+def test_senders_that_the_configuration_enables_wait_for_their_domain_or_go_back_to_it(site, ram):
+    a, _ = (mxl.Domain.create(ram / "all" / name) for name in "ab")
+    senders = {"named": {"data": 50, "enabled": True, "domain": "a"}, "auto": {"data": 50, "enabled": True}}
+    receivers = {"in": {"data": "any", "connect": "auto"}}
+    node = site.node(state_dir="state", mxl={"domains": [str(ram / "all")]}, senders=senders, receivers=receivers)
+    assert node.stop() == 0
+    a.path.rename(ram / "away")
+    node.start()
+    assert "a is not mounted here" in node.wait("named", "failed")["detail"]
+    assert "sender named is to use the domain 'a'" in node.status()["configuration"]["problem"]
+    (ram / "away").rename(a.path)
+    wait_for(lambda: len(a.flow_ids()) == 2 and node.status("in")["domain_id"] == a.id, explain=node.status)
+    node.wait_for_more("in", 3)
+    assert node.status()["configuration"]["problem"] is None

@@ -124,6 +124,7 @@ class _ForkServer:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGHUP, lambda *_: None)  # one that is sent to all of a node's processes is for the node
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)  # each mapped grain takes one
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     preload()

@@ -14,7 +14,7 @@ from nmos import ApiError, ResourceStore, Scheduler, connection
 from nmos.connection import AUTO, Connections, Settings
 
 from ...adapter import Adapter
-from ...engine import Engine, Event, Violation
+from ...engine import Engine, Event, PortChanged, Violation
 from ...graph import Port, Receiver, Sender
 from ...metrics import activations
 from ...state import SavedState
@@ -35,6 +35,9 @@ class Connection(Adapter):
         self._switches: dict[str, bool] = {}  # where `enabled` was edited, and has not taken effect
         self._obstacles: dict[str, str] = {}
         self._deactivating: dict[str, asyncio.Task[None]] = {}
+        self._changed: set[str] = (
+            set()
+        )  # senders, by name, that the receivers which `connect` to them may have to follow
         self._domains = engine.domains
 
     async def release(self, ports: Sequence[Port]) -> None:
@@ -44,7 +47,8 @@ class Connection(Adapter):
     def remove(self, port: Port) -> None:
         for each in (self._ports, self._switches, self._obstacles, self._device.homes):
             each.pop(port.id, None)
-        self._state.forget("connections", port.id)
+        for section in ("connections", "homes"):
+            self._state.forget(section, port.id)
 
     def configure(self) -> None:
         for id, port in self._engine.graph.ports.items():
@@ -64,17 +68,26 @@ class Connection(Adapter):
         if self._engine.domains != self._domains:
             await self.resume()
             return
+        changed, self._changed = self._changed, set()
         for port in list(self._ports.values()):
-            if self._is_unsettled(port) and not self._engine.turn(port).locked():
+            follows = isinstance(port, Receiver) and port.connect in changed
+            if follows or (self._is_unsettled(port) and not self._engine.turn(port).locked()):
                 await self._resume(port)
         await self._switch()
 
     def handle(self, event: Event) -> None:
+        if isinstance(event, PortChanged) and isinstance(event.port, Sender):
+            self._changed.add(event.port.name)
         if isinstance(event, Violation) and event.port.id not in self._deactivating:
             self._deactivating[event.port.id] = asyncio.create_task(self._deactivate(event.port))
 
     def problems(self) -> list[str]:
-        return list(self._obstacles.values())
+        absent = [
+            f"sender {each.name} is to use the domain {each.domain!r}, which is not mounted here"
+            for each in self._engine.graph.senders.values()
+            if each.domain is not None and self._engine.domains.named(each.domain) is None
+        ]
+        return [*self._obstacles.values(), *absent]
 
     def examples(self) -> dict[str, object]:
         """One of this node's own flows that the example receiver takes, or else the flow that it has now."""
@@ -110,11 +123,11 @@ class Connection(Adapter):
         with self._state.reading(f"{port.role} {port.name}"):
             if (record := self._state.get("connections", port.id)) is not None:
                 self._connections.add(port.role, port.id, staged, active, record)
+            elif (home := self._state.get("homes", port.id)) is not None:
+                self._device.homes[port.id] = str(home["domain_id"])
 
     def _is_unsettled(self, port: Port) -> bool:
         """Whether it may belong somewhere else than where it is."""
-        if isinstance(port, Receiver) and port.connect in self._engine.graph.senders:
-            return True
         if not self._engine.is_enabled(port):
             return False
         address = self._engine.address(port)
@@ -160,6 +173,8 @@ class Connection(Adapter):
             if not on_air:
                 engine.restore(port, None, error.message)
             return replace(active, domain_id=None) if active.domain_id == AUTO else active
+        if isinstance(port, Sender) and self._state.get("homes", port.id) is None:  # the configuration enabled it
+            self._state.set("homes", port.id, {"domain_id": wanted.domain_id})
         return wanted
 
     def _domain_for(
