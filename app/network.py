@@ -14,6 +14,7 @@ def make_discovery(config: ClientConfig) -> Discovery:
         unicast=found.unicast,
         dns_server=found.dns_address,
         dns_domain=found.dns_domain,
+        per_interface=config.http.advertise_host is None,
     )
 
 

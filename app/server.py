@@ -21,7 +21,7 @@ from prometheus_client.registry import Collector
 from typing_extensions import TypedDict
 
 from nmos import ApiError
-from nmos.discovery import local_address, look_up, url_of
+from nmos.discovery import local_addresses, look_up, url_of
 from nmos.http import Application, JsonResponse, Router
 
 from . import certificates, event_loop, hangups, logs, protocol
@@ -35,16 +35,24 @@ _GOODBYE = 1  # seconds that requests in progress get when the server stops
 
 
 class Address:
-    """Where others reach a server that listens on `port`."""
+    """Where others reach a server that listens on `port`. One on every interface has several `hosts`, best first."""
 
     def __init__(self, config: ServerConfig, port: int) -> None:
         self.scheme = config.tls.settings.scheme
-        self.host = config.http.advertise_host or local_address(config.http.host)
+        self.hosts = [config.http.advertise_host] if config.http.advertise_host else local_addresses(config.http.host)
         self.port = config.http.advertise_port or port
 
     @property
+    def host(self) -> str:
+        return self.hosts[0]
+
+    @property
+    def urls(self) -> list[str]:
+        return [url_of(self.scheme, each, self.port) for each in self.hosts]
+
+    @property
     def url(self) -> str:
-        return url_of(self.scheme, self.host, self.port)
+        return self.urls[0]
 
 
 class Listener(Address):

@@ -9,16 +9,18 @@ from urllib.parse import urlsplit
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from nmos import ResourceStore
-from nmos.discovery import local_address, look_up
+from nmos.discovery import local_addresses, look_up
 from nmos.node import PeerAdvert, Registration
 
 from ..config import NodeConfig
 from ..network import make_discovery, make_locator
 from ..server import Address
 
+_RESCAN = 2.0  # seconds between looks at this machine's addresses
+
 
 class Presence:
-    """`moved` is called when `address` has been changed to the one that routes to the registry.
+    """`moved` is called when `address` has changed, with the machine's interfaces or the route to the registry.
 
     `succeeding` says that a live instance with the same ids is handing over to this one, and so is no twin.
     """
@@ -44,6 +46,9 @@ class Presence:
             on_change=self._registration_changed,
             succeeding=succeeding,
         )
+        self._towards: str | None = None  # the registry's address
+        everywhere = config.http.advertise_host is None and config.http.host in ("0.0.0.0", "::")
+        self._following = asyncio.create_task(self._follow_interfaces()) if everywhere else None
 
     def not_ready(self) -> str | None:
         registration = self.registration
@@ -63,18 +68,29 @@ class Presence:
 
     async def close(self, unregister: bool = True) -> None:
         """Ends `registration.run`. Without `unregister` the record stays for a successor, whatever is called later."""
+        if self._following is not None:
+            self._following.cancel()
         leave = self.registration.unregister if unregister else self.registration.stop
         await asyncio.gather(leave(), self._discovery.close())
         await self._client.aclose()
 
     async def _face(self, registry_url: str) -> None:
-        http = self._config.http
-        if http.advertise_host is None and http.host in ("0.0.0.0", "::"):
-            towards, family = None, socket.AF_UNSPEC if ":" in http.host else socket.AF_INET
+        if self._following is not None:
+            family = socket.AF_UNSPEC if ":" in self._config.http.host else socket.AF_INET
             with contextlib.suppress(OSError, UnicodeError):
-                towards = (await look_up(urlsplit(registry_url).hostname, None, family=family))[0][4][0]
-            self._address.host = local_address(http.host, towards)
-            self._moved()
+                self._towards = (await look_up(urlsplit(registry_url).hostname, None, family=family))[0][4][0]
+            self._settle_address()
+
+    async def _follow_interfaces(self) -> None:
+        while True:
+            self._settle_address()
+            await asyncio.sleep(_RESCAN)
+
+    def _settle_address(self) -> None:
+        with contextlib.suppress(OSError):  # out of descriptors, for one
+            if (hosts := local_addresses(self._config.http.host, self._towards)) != self._address.hosts:
+                self._address.hosts = hosts
+                self._moved()
 
     def _registration_changed(self) -> None:
         config, state = self._config, self.registration.state

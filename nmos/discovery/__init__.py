@@ -1,8 +1,8 @@
 """Finding and advertising NMOS APIs with DNS-SD, unicast and multicast."""
 
-from ._addresses import local_address, url_of
+from ._addresses import local_address, local_addresses, url_of
 from ._discovery import Discovery
 from ._locator import FixedUrls, Locator
 from ._names import look_up
 
-__all__ = ["Discovery", "FixedUrls", "Locator", "local_address", "look_up", "url_of"]
+__all__ = ["Discovery", "FixedUrls", "Locator", "local_address", "local_addresses", "look_up", "url_of"]

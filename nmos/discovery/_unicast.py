@@ -1,17 +1,17 @@
 """Browsing a DNS server."""
 
 import asyncio
-import contextlib
+from typing import Any
 
 import dns.asyncresolver
 import dns.exception
 import dns.name
 import dns.resolver
 
-from ._addresses import is_loopback
+from ._addresses import fits_a_url, is_loopback
 from ._locator import Advert, parse_records
 
-_TIMEOUT = 2.0
+_SERVER_TIME = 1.0  # seconds before the next server is asked
 _MOST_INSTANCES = 64
 
 
@@ -23,12 +23,12 @@ class Unicast:
             self._resolver = resolver = dns.asyncresolver.Resolver()
         except dns.resolver.NoResolverConfiguration:
             self._resolver = resolver = dns.asyncresolver.Resolver(configure=False)
-        resolver.lifetime = _TIMEOUT
         if server is not None:
             resolver.port = server[1]
             resolver.nameservers = [server[0]]
         elif loopback_only:
             resolver.nameservers = [each for each in resolver.nameservers if is_loopback(str(each))]
+        resolver.timeout, resolver.lifetime = _SERVER_TIME, _SERVER_TIME * (len(resolver.nameservers) + 1)
         found = resolver.search or [resolver.domain]
         self.domains = [domain] if domain else [each.to_text(True) for each in found if each != dns.name.root]
         if not self.domains:
@@ -36,27 +36,43 @@ class Unicast:
         if not resolver.nameservers:
             raise LookupError("there is no DNS server on the interface that this server is bound to")
 
-    async def browse(self, service: str) -> list[Advert]:
-        """The adverts in the first domain that has any. Raises `LookupError` if the server fails."""
-        for domain in self.domains:
-            try:
-                pointers = list(await self._resolver.resolve(f"{service}.{domain.rstrip('.')}.", "PTR"))
-            except (dns.resolver.NXDOMAIN, dns.resolver.NoAnswer):
-                continue
-            except (dns.exception.DNSException, OSError) as error:
-                raise LookupError(f"{domain}: {error}") from None
-            found = await asyncio.gather(*(self._resolve(each.target) for each in pointers[:_MOST_INSTANCES]))
-            return [advert for advert in found if advert is not None]
-        return []
+    async def browse(self, service: str) -> tuple[dict[str, list[Advert]], list[str]]:
+        """The adverts in each domain that answered, and why each of the others did not."""
+        found: dict[str, list[Advert]] = {}
+        failures = []
+        answers = await asyncio.gather(*(self._browse(service, each) for each in self.domains), return_exceptions=True)
+        for domain, answer in zip(self.domains, answers, strict=True):
+            if isinstance(answer, BaseException):
+                failures.append(f"{domain}: {answer}")
+            else:
+                found[domain] = answer
+        return found, failures
 
-    async def _resolve(self, instance: dns.name.Name) -> Advert | None:
-        with contextlib.suppress(dns.exception.DNSException, OSError):  # one broken advert must not hide the others
-            location = (await self._resolver.resolve(instance, "SRV"))[0]
-            texts = [text for each in await self._resolver.resolve(instance, "TXT") for text in each.strings]
-            records = {"pri": str(location.priority)} | parse_records(text.partition(b"=")[::2] for text in texts)
-            try:
-                address = (await self._resolver.resolve(location.target, "A"))[0].address
-            except dns.resolver.NoAnswer:
-                address = (await self._resolver.resolve(location.target, "AAAA"))[0].address
-            return Advert(location.target.to_text(True), address, location.port, records)
-        return None
+    async def _browse(self, service: str, domain: str) -> list[Advert]:
+        try:
+            pointers = list(await self._resolver.resolve(f"{service}.{domain.rstrip('.')}.", "PTR"))
+        except (dns.resolver.NXDOMAIN, dns.resolver.NoAnswer):
+            return []
+        found = await asyncio.gather(*(self._resolve(each.target) for each in pointers[:_MOST_INSTANCES]))
+        return [advert for each in found for advert in each]
+
+    async def _resolve(self, instance: dns.name.Name) -> list[Advert]:
+        """One advert for each address of each target."""
+        locations, texts = await asyncio.gather(self._records(instance, "SRV"), self._records(instance, "TXT"))
+        records = parse_records(text.partition(b"=")[::2] for each in texts for text in each.strings)
+        asked = [(each, kind) for each in locations if each.target != dns.name.root for kind in ("A", "AAAA")]
+        answers = await asyncio.gather(*(self._records(location.target, kind) for location, kind in asked))
+        return [
+            Advert(
+                location.target.to_text(True), each.address, location.port, {"pri": str(location.priority)} | records
+            )
+            for (location, _), addresses in zip(asked, answers, strict=True)
+            for each in addresses
+            if fits_a_url(each.address)
+        ]
+
+    async def _records(self, name: dns.name.Name, kind: str) -> list[Any]:
+        try:
+            return list(await self._resolver.resolve(name, kind))
+        except (dns.exception.DNSException, OSError):  # one broken record must not hide the others
+            return []

@@ -41,7 +41,7 @@ def not_allowed(method: str, methods: list[str]) -> ApiError:
 def error_response(error: ApiError, scope: Scope) -> Response:
     headers = error.headers
     if headers.get("Location", "").startswith("/x-nmos/"):  # the rules do not know where they are served
-        headers = headers | {"Location": prefix_of(scope["path"]) + headers["Location"]}
+        headers = headers | {"Location": prefix_of(scope) + headers["Location"]}
     if not is_body_allowed_for_status_code(error.status):
         return Response(status_code=error.status, headers=headers)
     return JsonResponse(error.body(), error.status, headers)

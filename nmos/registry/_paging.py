@@ -1,9 +1,11 @@
 """One page of a query's results."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from time import monotonic
+from typing import Generic, Protocol, TypeVar
 
 from .._errors import ApiError
 from .._time import parse_time
@@ -16,17 +18,40 @@ _CHUNK = 128
 _KNOWN = ("paging.since", "paging.until", "paging.limit", "paging.order")
 
 
+class _Dated(Protocol):
+    created: int
+    updated: int
+
+
+T = TypeVar("T", bound=_Dated)
+
+
 @dataclass(frozen=True)
-class Page:
+class Page(Generic[T]):
     """The entries with since < cursor <= until, newest first."""
 
-    entries: list[Entry]
+    entries: list[T]
     since: int
     until: int
     limit: int
 
 
-async def read_page(catalog: Catalog, query: Query, parameters: Mapping[str, str], turns: Turns) -> Page:
+async def read_page(catalog: Catalog, query: Query, parameters: Mapping[str, str], turns: Turns) -> Page[Entry]:
+    return await _page(partial(_scan, catalog, query, turns), catalog.latest, parameters)
+
+
+async def page_of(items: list[T], latest: int, parameters: Mapping[str, str]) -> Page[T]:
+    """Of items that are never updated, given oldest first."""
+
+    async def scan(_: str, since: int, until: int, upwards: bool, count: int) -> list[T]:
+        return [each for each in (items if upwards else items[::-1]) if since < each.created <= until][:count]
+
+    return await _page(scan, latest, parameters)
+
+
+async def _page(
+    scan: Callable[[str, int, int, bool, int], Awaitable[list[T]]], latest: int, parameters: Mapping[str, str]
+) -> Page[T]:
     """From `since` upwards if that is given, else from `until` or the newest downwards."""
     if unknown := [name for name in parameters if name.startswith("paging.") and name not in _KNOWN]:
         raise ApiError(501, f"the parameter {unknown[0]!r:.80} is not supported")
@@ -37,10 +62,10 @@ async def read_page(catalog: Catalog, query: Query, parameters: Mapping[str, str
     since, upwards = given_since or 0, given_since is not None
     if given_until is not None and since > given_until:
         raise ApiError(400, "paging.since must not be later than paging.until")
-    until = max(since, catalog.latest if given_until is None else min(given_until, catalog.latest))
+    until = max(since, latest if given_until is None else min(given_until, latest))
     if limit == 0:
         return Page([], since, since, 0) if upwards else Page([], until, until, 0)
-    found = await _scan(catalog, query, by, since, until, upwards, limit + 1, turns)
+    found = await scan(by, since, until, upwards, limit + 1)
     if len(found) > limit:
         edge = found[limit - 1 if upwards else limit]
         cursor = edge.created if by == "create" else edge.updated
@@ -49,7 +74,7 @@ async def read_page(catalog: Catalog, query: Query, parameters: Mapping[str, str
 
 
 async def _scan(
-    catalog: Catalog, query: Query, by: str, since: int, until: int, upwards: bool, count: int, turns: Turns
+    catalog: Catalog, query: Query, turns: Turns, by: str, since: int, until: int, upwards: bool, count: int
 ) -> list[Entry]:
     """Finds its place again by cursor for each chunk, since the catalog may change while it waits its turn."""
     order, needle, oldest = catalog.orders[query.kind, by], query.needle, query.oldest

@@ -28,6 +28,7 @@ class Path:
         if len(parts) > MAX_PATH:
             raise ApiError(400, f"a query's attribute has more than the limit of {MAX_PATH} parts")
         self.last = parts[-1]
+        self.caseless = parts[0] == "tags" and len(parts) > 1  # IS-04, Common Keys
         self._keys = [
             [(".".join(parts[start:end]), end) for end in range(start + 1, len(parts) + 1)]
             for start in range(len(parts))
@@ -59,3 +60,12 @@ def flatten(values: list[Any], budget: Budget) -> list[Any]:
     leaves = [leaf for value in values for leaf in (value if isinstance(value, list) else [value])]
     budget.spend(len(leaves))
     return leaves
+
+
+def folded(value: Any) -> Any:
+    """Text in Unicode's simple case folding, which unlike `casefold` keeps each character a single one."""
+    if not isinstance(value, str):
+        return value
+    if len(whole := value.casefold()) == len(value):
+        return whole
+    return "".join(next(one for one in (each.casefold(), each.lower(), each) if len(one) == 1) for each in value)

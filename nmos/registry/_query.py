@@ -11,7 +11,7 @@ from .._errors import ApiError
 from .._shapes import UUID_PATTERN
 from .._store import Json
 from ._catalog import Catalog, Entry
-from ._paths import Budget, Path
+from ._paths import Budget, Path, folded
 from ._rql import Rql
 
 MAX_PARAMETERS = 64
@@ -38,25 +38,40 @@ class Turns:
         return monotonic() + _SLICE
 
 
+class Attributes:
+    """A basic query: the parameters that name an attribute and its value."""
+
+    def __init__(self, parameters: Mapping[str, str]) -> None:
+        if len(parameters) > MAX_PARAMETERS:
+            raise ApiError(400, f"a query has a limit of {MAX_PARAMETERS} parameters")
+        given = [(Path(name), text) for name, text in parameters.items() if not name.startswith(("query.", "paging."))]
+        self.wanted = [(path, folded(text) if path.caseless else text) for path, text in given]
+        # A resource that has a value has its text somewhere in its JSON, and that is far quicker to rule out.
+        texts = (path.last if path.caseless else text for path, text in given)
+        self.needle = max((orjson.dumps(text)[1:-1] for text in texts), key=len, default=b"")
+
+    def match(self, data: Json, budget: Budget) -> bool:
+        for path, text in self.wanted:
+            found = map(_as_text, path.leaves(data, budget))
+            if text not in (map(folded, found) if path.caseless else found):
+                return False
+        return True
+
+
 class Query:
     """`parameters` are decoded, except for `query.rql`, whose own syntax needs the percent signs."""
 
     def __init__(self, catalog: Catalog, kind: str, api: str, parameters: Mapping[str, str]) -> None:
-        if len(parameters) > MAX_PARAMETERS:
-            raise ApiError(400, f"a query has a limit of {MAX_PARAMETERS} parameters")
         if unknown := [name for name in parameters if name.startswith("query.") and name not in _KNOWN]:
             raise ApiError(501, f"the parameter {unknown[0]!r:.80} is not supported")
         self.kind, self.api, self._catalog = kind, api, catalog
         self.oldest = _oldest_version(api, parameters.get("query.downgrade", api))
-        self._wanted = [
-            (Path(name), text) for name, text in parameters.items() if not name.startswith(("query.", "paging."))
-        ]
-        # A resource that has a value has its text somewhere in its JSON, and that is far quicker to rule out.
-        self.needle = max((orjson.dumps(text)[1:-1] for _, text in self._wanted), key=len, default=b"")
+        self._attributes = Attributes(parameters)
+        self.needle = self._attributes.needle
         self._rql = Rql(parameters["query.rql"], self._lookup) if "query.rql" in parameters else None
         self._ancestry = _ancestry(kind, parameters)
         self._family: set[str] | None = None
-        self.plain = not (self._wanted or self._rql or self._ancestry)
+        self.plain = not (self._attributes.wanted or self._rql or self._ancestry)
         self.relational = self._ancestry is not None or (self._rql is not None and self._rql.relational)
         self.refresh()
 
@@ -86,10 +101,7 @@ class Query:
         if entry.api < self.oldest or (self._family is not None and entry.id not in self._family):
             return False
         data, budget = entry.seen_at(self.api).data, Budget()
-        for path, text in self._wanted:
-            if not any(_as_text(each) == text for each in path.leaves(data, budget)):
-                return False
-        return self._rql is None or self._rql.test(data, budget)
+        return self._attributes.match(data, budget) and (self._rql is None or self._rql.test(data, budget))
 
     def _lookup(self, id: str) -> Json | None:
         entry = self._catalog.entries.get(id)

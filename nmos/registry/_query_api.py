@@ -3,9 +3,8 @@
 import asyncio
 import contextlib
 import logging
-import re
 from time import monotonic
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import quote, unquote_plus
 
 from fastapi import APIRouter, Path, Request, Response, WebSocket, WebSocketDisconnect
@@ -16,13 +15,13 @@ from .._shapes import list_of
 from .._store import KINDS, Json
 from .._tasks import until_one_ends
 from .._time import format_time
-from .._urls import prefix_of
-from ..discovery import url_of
+from .._urls import prefix_of, root_of
 from ..http import JsonResponse, Router, documented, listing
 from ._answers import SubscriptionState
 from ._catalog import Catalog
-from ._paging import Page, read_page
-from ._query import Query, Turns
+from ._paging import Page, page_of, read_page
+from ._paths import Budget
+from ._query import Attributes, Query, Turns
 from ._subscriptions import Client, Subscription, SubscriptionPost, Subscriptions
 
 log = logging.getLogger("nmos.registry")
@@ -48,12 +47,28 @@ def router(catalog: Catalog, subscriptions: Subscriptions, turns: Turns, api: st
         _add_kind(routes, catalog, turns, api, kind)
 
     def describe(subscription: Subscription, request: Request) -> Json:
-        href = f"ws{_root_url(request).removeprefix('http')}{base}/subscriptions/{subscription.id}/ws"
-        return {"id": subscription.id, "ws_href": href} | subscription.request
+        href = f"ws{root_of(request.scope).removeprefix('http')}{base}/subscriptions/{subscription.id}/ws"
+        return {"id": subscription.id, "ws_href": href} | subscription.request | {"secure": href.startswith("wss:")}
 
     @routes.get(f"{base}/subscriptions", summary="Every subscription", response_model=list[SubscriptionState])
     async def every(request: Request) -> Response:
-        return JsonResponse([describe(each, request) for each in subscriptions.by_id.values() if each.query.api == api])
+        """All of them, unless a page is asked for."""
+        parameters, filters = _parameters(request)
+        if unknown := [name for name in parameters if name.startswith("query.")]:
+            raise ApiError(501, f"the parameter {unknown[0]!r:.80} is not supported for subscriptions")
+        wanted, headers = Attributes(parameters), {}
+        found = [
+            each
+            for each in subscriptions.by_id.values()
+            if each.query.api == api and wanted.match(describe(each, request), Budget())
+        ]
+        if any(name.startswith("paging.") for name in parameters):
+            page = await page_of(found, subscriptions.latest, parameters)
+            found, headers = (
+                page.entries,
+                _paging_headers(page, f"{root_of(request.scope)}{base}/subscriptions?{filters}"),
+            )
+        return JsonResponse([describe(each, request) for each in found], headers=headers)
 
     @routes.post(
         f"{base}/subscriptions",
@@ -64,8 +79,10 @@ def router(catalog: Catalog, subscriptions: Subscriptions, turns: Turns, api: st
     )
     async def subscribe(body: SubscriptionPost, request: Request) -> Response:
         """Connect a WebSocket to the `ws_href` of the answer."""
-        subscription, created = subscriptions.subscribe(body, api, monotonic())
-        location = f"{prefix_of(request.scope['path'])}{base}/subscriptions/{subscription.id}"
+        subscription, created = subscriptions.subscribe(
+            body, api, monotonic(), secure=root_of(request.scope).startswith("https:")
+        )
+        location = f"{prefix_of(request.scope)}{base}/subscriptions/{subscription.id}"
         return JsonResponse(describe(subscription, request), 201 if created else 200, {"Location": location})
 
     @routes.get(
@@ -108,7 +125,7 @@ def _add_kind(routes: APIRouter, catalog: Catalog, turns: Turns, api: str, kind:
         parameters, filters = _parameters(request)
         query = Query(catalog, kind, api, parameters)
         page = await read_page(catalog, query, parameters, turns)
-        headers = _paging_headers(page, f"{_root_url(request)}{path}?{filters}")
+        headers = _paging_headers(page, f"{root_of(request.scope)}{path}?{filters}")
         if query.generations is not None:
             headers["X-Ancestry-Generations"] = str(query.generations)
         bodies = [entry.json if entry.api <= api else entry.seen_at(api).json for entry in page.entries]
@@ -141,7 +158,7 @@ def _parameters(request: Request) -> tuple[dict[str, str], str]:
     return parameters, kept
 
 
-def _paging_headers(page: Page, url: str) -> dict[str, str]:
+def _paging_headers(page: Page[Any], url: str) -> dict[str, str]:
     since, until, limit = format_time(page.since), format_time(page.until), f"paging.limit={page.limit}"
     links = {
         "prev": f"paging.until={since}&",
@@ -155,17 +172,6 @@ def _paging_headers(page: Page, url: str) -> dict[str, str]:
         "X-Paging-Until": until,
         "Link": ", ".join(f'<{url}{cursor}{limit}>; rel="{name}"' for name, cursor in links.items()),
     }
-
-
-def _root_url(request: Request) -> str:
-    """This server as the client reached it, which is right behind a port mapping or under a prefix too."""
-    scheme, host = request.scope["scheme"], request.headers.get("host", "")
-    origin = (
-        f"{scheme}://{host}"
-        if re.fullmatch(r"[A-Za-z0-9_.:\[\]-]+", host)
-        else url_of(scheme, *request.scope["server"])
-    )
-    return origin + prefix_of(request.scope["path"])
 
 
 async def _serve(client: Client, socket: WebSocket) -> None:

@@ -59,7 +59,7 @@ def router(catalog: Catalog, api: str, counts: Counter[str]) -> APIRouter:
     async def register(body: Registration, request: Request) -> Response:
         entry, created = catalog.register(body["type"], body["data"], api, tai_now(), monotonic())
         counts["registrations"] += 1
-        location = f"{prefix_of(request.scope['path'])}{base}/resource/{entry.kind}s/{entry.id}"
+        location = f"{prefix_of(request.scope)}{base}/resource/{entry.kind}s/{entry.id}"
         return JsonResponse(entry.json, 201 if created else 200, {"Location": location})
 
     routes.add_api_route(

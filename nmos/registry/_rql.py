@@ -14,7 +14,7 @@ from .._errors import ApiError
 from .._store import Json
 from .._time import parse_time
 from ..capabilities import FORMAT, flow_parameters
-from ._paths import Budget, Path, flatten
+from ._paths import Budget, Path, flatten, folded
 
 MAX_LENGTH, MAX_DEPTH, MAX_PATTERN, MAX_PATTERNS = 16_384, 16, 256, 32
 _PATTERN_MEMORY = 64 * 1024
@@ -81,6 +81,8 @@ class Rql:
             return self._within(_path(key), self._compile(given), follow=False)
         listed = given.arguments if name == "in" and isinstance(given, _Call) and not given.name else [given]
         wanted, relation, operand = [_value(each) for each in listed], _ORDERINGS.get(name, operator.eq), _operand(key)
+        if name not in _ORDERINGS and (isinstance(key, str) or not key.name) and _path(key).caseless:
+            wanted = [_Typed(folded(each.value), folded) if isinstance(each.value, str) else each for each in wanted]
 
         def test(resource: Any, budget: Budget) -> bool:
             found = operand(resource, budget) or [None]  # an absent attribute equals null

@@ -44,6 +44,8 @@ class Subscription:
     id: str
     request: Json
     query: Query
+    created: int  # paging cursors
+    updated: int
     clients: set["Client"] = field(default_factory=set)
     claims: deque[float] = field(default_factory=lambda: deque(maxlen=MAX_CLIENTS))  # POSTs not yet connected
 
@@ -139,25 +141,30 @@ class Subscriptions:
     def __init__(self, catalog: Catalog, turns: Turns, *, secure: bool) -> None:
         self.by_id: dict[str, Subscription] = {}
         self.clients: set[Client] = set()
+        self.latest = 0
         self._catalog, self._turns, self._secure = catalog, turns, secure
         self._source_id = str(uuid.uuid4())
         self._interested: dict[str, set[Client]] = {kind: set() for kind in KINDS}
 
-    def subscribe(self, body: object, api: str, monotonic: float) -> tuple[Subscription, bool]:
-        """The subscription, and whether it is new. One that is the same in every way is used again."""
-        given = check(SubscriptionPost, body)
-        if given.get("secure", self._secure) != self._secure:
-            raise ApiError(400, f"secure: this registry serves only {'wss' if self._secure else 'ws'}")
+    def subscribe(self, body: object, api: str, monotonic: float, *, secure: bool = False) -> tuple[Subscription, bool]:
+        """The subscription, and whether it is new. One that is the same in every way is used again.
+
+        `secure` says that the client came by HTTPS, as it may through a proxy to a registry that has no TLS.
+        """
+        given, secure = check(SubscriptionPost, body), secure or self._secure
+        if given.get("secure", secure) != secure:
+            raise ApiError(400, f"secure: this registry serves only {'wss' if secure else 'ws'}")
         if given.get("authorization"):
             raise ApiError(400, "authorization: this registry does not use it")
         request = {key: given[key] for key in ("max_update_rate_ms", "persist", "resource_path", "params")}
-        request |= {"secure": self._secure} | ({"authorization": False} if api >= "v1.3" else {})
+        request |= {"secure": secure} | ({"authorization": False} if api >= "v1.3" else {})
         found = next((each for each in self.by_id.values() if (each.query.api, each.request) == (api, request)), None)
         if created := found is None:
             query = Query(self._catalog, request["resource_path"][1:-1], api, _flatten(request["params"]))
             if len(self.by_id) >= MAX_SUBSCRIPTIONS:
                 raise ApiError(429, f"the limit of {MAX_SUBSCRIPTIONS} subscriptions is reached")
-            found = Subscription(str(uuid.uuid4()), request, query)
+            self.latest = max(tai_now(), self.latest + 1)
+            found = Subscription(str(uuid.uuid4()), request, query, self.latest, self.latest)
             self.by_id[found.id] = found
         assert found is not None
         found.claims.append(monotonic)

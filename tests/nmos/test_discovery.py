@@ -1,20 +1,22 @@
 """DNS-SD on loopback: a DNS server of our own, and real mDNS."""
 
 import asyncio
+import io
 import socket
 import threading
 
 import dns.message
 import dns.rcode
+import dns.resolver
 import dns.rrset
 import pytest
 from zeroconf import ServiceBrowser, Zeroconf
 
-from nmos.discovery import Discovery, FixedUrls, local_address
+from nmos.discovery import Discovery, FixedUrls, local_address, local_addresses
 from nmos.discovery._discovery import instance_name
 from nmos.discovery._locator import Advert, ranked
 from tests.support import wait_for
-from tests.support.loops import until
+from tests.support.loops import scenario, until
 from tests.support.servers import cli
 
 MDNS = {"NMOS_MXL_DISCOVERY__MDNS": "true"}
@@ -43,8 +45,12 @@ def test_an_instance_name_fits_63_bytes(label):
     assert len(name.encode()) <= 63 and "." not in name and name.endswith("12345678")
 
 
-def test_a_wildcard_advertises_the_address_that_routes_to_the_registry():
+def test_a_wildcard_advertises_loopback_only_when_there_is_nothing_else(monkeypatch):
+    found = {"lo": ["127.0.0.1", "::1"]}
+    monkeypatch.setattr("nmos.discovery._addresses.interfaces", lambda ipv6: found)
     assert local_address("0.0.0.0", "127.0.0.1") == "127.0.0.1"
+    found |= {"a": ["169.254.0.1", "fd00::1"], "b": ["10.2.0.1"]}
+    assert local_addresses("::", "127.0.0.1") == ["10.2.0.1", "fd00::1", "169.254.0.1"]
     assert local_address("127.0.0.2", "127.0.0.1") == "127.0.0.2"
 
 
@@ -61,11 +67,13 @@ def dns_server():
     """Its port, and a function that adds a registry to the zone `studio.test`."""
     zone = {("host.studio.test.", "A"): ["127.0.0.1"]}
 
-    def add(name, port, priority):
-        instance = f"{name}._nmos-register._tcp.studio.test."
-        zone.setdefault(("_nmos-register._tcp.studio.test.", "PTR"), []).append(instance)
+    zone["many.studio.test.", "A"], zone["many.studio.test.", "AAAA"] = ["127.0.0.2", "127.0.0.1"], ["::1", "fe80::1"]
+
+    def add(name, port, priority, domain="studio.test", targets=("host",)):
+        instance = f"{name}._nmos-register._tcp.{domain}."
+        zone.setdefault((f"_nmos-register._tcp.{domain}.", "PTR"), []).append(instance)
         if port:
-            zone[instance, "SRV"] = [f"0 0 {port} host.studio.test."]
+            zone[instance, "SRV"] = [f"0 0 {port + n} {each}.studio.test." for n, each in enumerate(targets)]
             zone[instance, "TXT"] = [
                 " ".join(f'"{key}={value}"' for key, value in (USABLE | {"pri": priority}).items())
             ]
@@ -77,7 +85,7 @@ def dns_server():
             if found := zone.get((name.to_text(), kind)):
                 response.answer.append(dns.rrset.from_text_list(name, 1, "IN", kind, found))
             else:
-                response.set_rcode(dns.rcode.NXDOMAIN)
+                response.set_rcode(dns.rcode.REFUSED if "refused" in name.to_text() else dns.rcode.NXDOMAIN)
             listener.sendto(response.to_wire(), received[1])
 
     with socket.socket(type=socket.SOCK_DGRAM) as listener:
@@ -86,6 +94,24 @@ def dns_server():
         yield listener.getsockname()[1], add
         listener.sendto(b"", listener.getsockname())
         thread.join()
+
+
+@scenario
+async def test_every_search_domain_target_and_address_is_offered_whichever_of_them_fail(dns_server, monkeypatch):
+    port, add = dns_server
+    add("broken", None, 0, "broken.test")
+    add("a", 100, 50, targets=("missing", "many", "host"))
+    add("b", 200, 0, "last.test")
+    searched = io.StringIO("nameserver 127.0.0.1\nsearch refused.test broken.test studio.test last.test")
+    read = dns.resolver.BaseResolver.read_resolv_conf
+    monkeypatch.setattr(dns.resolver.BaseResolver, "read_resolv_conf", lambda self, _: read(self, searched))
+    discovery = Discovery("127.0.0.1", mdns=False, dns_server=("127.0.0.1", port))
+    locator = discovery.browse("register", "v1.3")
+    await until(locator.urls)
+    await discovery.close()
+    *first, last = (url.removeprefix("http://") for url in locator.urls())
+    assert (set(first), last) == ({"127.0.0.2:101", "127.0.0.1:101", "[::1]:101", "127.0.0.1:102"}, "127.0.0.1:200")
+    assert "3 found, 3 usable" in (note := locator.describe()["unicast"]) and "failed: refused.test" in note
 
 
 def test_a_node_finds_the_best_registry_by_unicast_dns(site, dns_server):
@@ -136,5 +162,5 @@ def test_mdns_that_cannot_start_is_reported_and_not_fatal(monkeypatch):
         await until(lambda: locator.describe()["mdns"])
         return locator.urls(), locator.describe()
 
-    monkeypatch.setattr("nmos.discovery._discovery.AsyncZeroconf", refuse)
+    monkeypatch.setattr("nmos.discovery._links.AsyncZeroconf", refuse)
     assert asyncio.run(browse()) == ([], {"unicast": "off", "mdns": "not available: No such device"})

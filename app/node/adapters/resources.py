@@ -61,10 +61,10 @@ class Resources(Adapter):
         # BCP-002-02. Whoever ships a product on this package can override these in `node.tags`.
         asset = {"manufacturer": "nmos-mxl-node", "product": "nmos-mxl", "instance-id": id}
         tags = {f"urn:x-nmos:tag:asset:{name}/v1.0": [value] for name, value in asset.items()} | about.tags
-        endpoint = {"host": address.host, "port": address.port, "protocol": address.scheme, "authorization": False}
+        endpoint = {"port": address.port, "protocol": address.scheme, "authorization": False}
         own = {
             "href": f"{address.url}/",
-            "api": {"versions": ["v1.3"], "endpoints": [endpoint]},
+            "api": {"versions": ["v1.3"], "endpoints": [{"host": each} | endpoint for each in address.hosts]},
             "caps": {},
             "services": [{"href": f"{address.url}/api/v1/", "type": STATUS_SERVICE, "authorization": False}],
             "clocks": [{"name": _CLOCK, "ref_type": "internal"}],
@@ -77,7 +77,9 @@ class Resources(Adapter):
             "senders": [each.id for each in graph.senders.values()],
             "receivers": [each.id for each in graph.receivers.values()],
             "controls": [
-                {"href": f"{address.url}{path}/", "type": type, "authorization": False} for type, path in self._controls
+                {"href": f"{url}{path}/", "type": type, "authorization": False}
+                for url in address.urls
+                for type, path in self._controls
             ],
         }
         tags = {"urn:x-nmos:tag:asset:function/v1.0": ["MXL media function"]} | tags
