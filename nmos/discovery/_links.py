@@ -9,12 +9,10 @@ from zeroconf.asyncio import AsyncServiceInfo, AsyncZeroconf
 from ._addresses import WILDCARDS, interfaces, is_loopback
 from ._names import look_up
 
-_IP_MULTICAST_ALL = 49
-
 
 @dataclass(frozen=True)
 class Interface:
-    name: str
+    name: str  # empty if it is not known
     served: tuple[str, ...]  # the addresses at which the server listens there
     speaking: tuple[str, ...]  # those that mDNS is sent from, one for each version of IP
 
@@ -24,9 +22,9 @@ async def interfaces_of(bound: str) -> set[Interface]:
     if bound in WILDCARDS:
         return {_interface(name, each, each) for name, each in interfaces(ipv6=bound == "::").items()}
     address = min(await look_up(bound, None), key=lambda each: each[0] != socket.AF_INET)[4][0]
-    if ":" not in address:
-        return {_interface("", [address], [address])}
-    return {_interface(name, [address], each) for name, each in interfaces(ipv6=True).items() if address in each}
+    up = interfaces(ipv6=True)
+    name = "lo" if is_loopback(address) else next((name for name in up if address in up[name]), "")
+    return {_interface(name, [address], [*up.get(name, ()), address] if ":" in address else [address])}
 
 
 def _interface(name: str, served: list[str], every: list[str]) -> Interface:
@@ -45,9 +43,9 @@ class Link:
         """Linux would also hand our sockets what arrives on any interface that another socket has joined."""
         await self.mdns.zeroconf.async_wait_for_start()
         for reader in self.mdns.zeroconf.engine.readers:
-            with contextlib.suppress(OSError):
-                reader.sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
-                if reader.sock.family == socket.AF_INET6:  # whose like option takes no notice of interfaces
+            if reader.sock.getsockname()[0] in WILDCARDS:
+                # Not IP_MULTICAST_ALL, with which recent kernels give a packet to any socket that shares the port.
+                with contextlib.suppress(OSError):  # before Linux 5.7 it needs CAP_NET_RAW
                     reader.sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, self.interface.name.encode())
 
     async def announce(self, service: str, info: AsyncServiceInfo) -> None:
