@@ -54,7 +54,7 @@ def router(catalog: Catalog, subscriptions: Subscriptions, turns: Turns, api: st
     async def every(request: Request) -> Response:
         """All of them, unless a page is asked for."""
         parameters, filters = _parameters(request)
-        if unknown := [name for name in parameters if name.startswith("query.")]:
+        if unknown := [name for name in parameters if name.startswith("query.") and name != "query.downgrade"]:
             raise ApiError(501, f"the parameter {unknown[0]!r:.80} is not supported for subscriptions")
         wanted, headers = Attributes(parameters), {}
         found = [

@@ -120,8 +120,8 @@ def test_a_node_finds_the_best_registry_by_unicast_dns(site, dns_server):
     for name, registry_port, priority in (("worse", worse.port, 20), ("broken", None, 0), ("better", better.port, 10)):
         add(name, registry_port, priority)
     discovery = {"dns_server": f"127.0.0.1:{port}", "dns_domain": "studio.test"}
-    node = site.node(registry={"heartbeat": 0.5}, discovery=discovery, env={"NMOS_MXL_DISCOVERY__UNICAST": "true"})
-    wait_for(lambda: better.get("/x-nmos/query/v1.3/nodes"))
+    node = site.node(registry={"heartbeat": 2}, discovery=discovery, env={"NMOS_MXL_DISCOVERY__UNICAST": "true"})
+    wait_for(lambda: better.get("/x-nmos/query/v1.3/nodes"), explain=lambda: node.log)
     assert node.status()["registration"]["discovery"] == {"unicast": "2 found, 2 usable in studio.test", "mdns": "off"}
     better.stop()
     wait_for(lambda: worse.get("/x-nmos/query/v1.3/devices"))

@@ -51,6 +51,7 @@ def test_subscriptions_are_paged_and_filtered(client):
             page = client.get(page.links[link]["url"])
         assert found == [[each] for each in expected] and page.headers["x-paging-limit"] == "1"
     assert [each["id"] for each in client.get(f"{QUERY}/subscriptions?max_update_rate_ms=1").json()] == ids[1:2]
+    assert len(client.get(f"{QUERY}/subscriptions?query.downgrade=v1.2").json()) == 3
     assert client.get(f"{QUERY}/subscriptions?query.rql=eq(persist,true)").status_code == 501
 
 

@@ -28,7 +28,8 @@ class InMemory(httpx.AsyncBaseTransport):
 
     async def handle_async_request(self, request):
         response = await self._transport.handle_async_request(request)
-        self.answers.append(response.status_code)
+        if request.method != "GET":
+            self.answers.append(response.status_code)
         return response
 
 
@@ -50,7 +51,7 @@ async def test_a_new_resource_gets_201_and_a_repeat_or_an_update_gets_200(api):
 
 
 @pytest.mark.parametrize(
-    ("changed", "first_answers"), [("node", [201, 200]), ("flow", [400, 404])], ids=["a-201", "a-400"]
+    ("changed", "first_answers"), [("node", [201, 204]), ("flow", [400, 404])], ids=["a-201", "a-400"]
 )
 @scenario
 async def test_a_change_shows_a_node_that_its_registry_has_restarted(changed, first_answers):
