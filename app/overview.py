@@ -3,8 +3,6 @@
 import re
 from fractions import Fraction
 
-import orjson
-
 from nmos import Json
 from nmos.capabilities import FORMAT, Parameters, receiver_sets, show
 from nmos.controller import Controller, Health
@@ -27,29 +25,40 @@ def overview(controller: Controller, health: Health) -> Json:
         for id, each in view.resources["device"].items()
     ]
 
-    def describe(resource: Json, format: str | None, summary: str) -> Json:
+    def describe(kind: str, resource: Json, format: str | None, summary: str) -> Json:
+        facts = health.facts.get(resource["id"], {"domains": None, "is11": None, "alert": None})
+        alerts = view.faults.get((kind, resource["id"])), facts["alert"]
         return {
             "id": resource["id"],
             "label": resource["label"],
             "name": view.name(resource),
             "node_id": (view.node_of(resource) or {}).get("id"),
             "transport": resource["transport"].rpartition(":")[2],
-            "format": format and format.rpartition(":")[2],
+            "format": format and format.rpartition(":")[2].partition(".")[0],
             "summary": summary,
             "active": resource["subscription"]["active"],
-        } | health.facts.get(resource["id"], {"domains": None, "is11": None, "alert": None})
+            "is05": controller.has_connection_api(resource),
+            **facts,
+            "alert": "; ".join(filter(None, alerts)) or None,
+        }
 
-    senders, receivers = [], []
+    senders, receivers, connections = [], [], health.connections()
     for each in view.resources["sender"].values():
         format, parameters = view.stream_of(each)
         source = {"source_id": (view.get("flow", each["flow_id"]) or {}).get("source_id")}
-        senders.append(describe(each, format, _stream_summary(parameters)) | source)
+        senders.append(describe("sender", each, format, _stream_summary(parameters)) | source)
     for each in view.resources["receiver"].values():
-        subscription = each["subscription"]
-        connected = {"sender_id": subscription["sender_id"] if subscription["active"] else None}
-        receivers.append(describe(each, each["format"], _caps_summary(each)) | connected)
+        connected = {"sender_id": connections[each["id"]]}
+        receivers.append(describe("receiver", each, each["format"], _caps_summary(each)) | connected)
     listed = {"nodes": nodes, "devices": devices, "senders": senders, "receivers": receivers}
-    return {"registry": view.url} | {name: sorted(items, key=_order) for name, items in listed.items()}
+    faults = [  # those of the senders and receivers that are listed are their alerts
+        f"{kind} {id}: {fault}"
+        for (kind, id), fault in view.faults.items()
+        if kind not in ("sender", "receiver") or view.get(kind, id) is None
+    ]
+    return {"registry": view.url, "faults": faults} | {
+        name: sorted(items, key=_order) for name, items in listed.items()
+    }
 
 
 def fits(controller: Controller) -> Json:
@@ -59,15 +68,8 @@ def fits(controller: Controller) -> Json:
     classes = {}
     for kind, known in samples.items():
         for id, each in view.resources[kind].items():
-            alike: object
-            if kind == "sender":
-                format, parameters = view.stream_of(each)
-                alike = format, tuple(parameters.items())
-            else:
-                alike = (
-                    each["format"],
-                    orjson.dumps({key: value for key, value in each["caps"].items() if key != "version"}),
-                )
+            caps = {key: value for key, value in each["caps"].items() if key != "version"}
+            alike = repr((view.stream_of(each) if kind == "sender" else each["format"], caps))
             classes[id] = known.setdefault((each["transport"], alike), (len(known), each))[0]
     table = [
         [controller.mismatch(sender, receiver) for _, receiver in samples["receiver"].values()]
@@ -96,4 +98,5 @@ def _stream_summary(parameters: Parameters) -> str:
 
 def _caps_summary(receiver: Json) -> str:
     labels = [each.label for each in receiver_sets(receiver) if each.label]
-    return ", ".join(labels or receiver["caps"].get("media_types", [])) or "anything"
+    types = receiver["caps"].get("media_types")
+    return ", ".join(labels or map(str, types if isinstance(types, list) else ())) or "anything"

@@ -51,13 +51,14 @@ def ls(registry: Registries = None, as_json: AsJson = False) -> None:
                 each["label"],
                 each["summary"],
                 each["transport"],
+                "yes" if each["is05"] else "no",
                 "on" if each["active"] else "off",
                 *own,
                 ", ".join(states),
                 each["id"],
             ]
 
-        common, out = ["Node", "Label", "Format", "Transport", "State"], console()
+        common, out = ["Node", "Label", "Format", "Transport", "IS-05", "State"], console()
         out.print(
             table(
                 "Nodes",
@@ -71,6 +72,8 @@ def ls(registry: Registries = None, as_json: AsJson = False) -> None:
         for each in found["senders"] + found["receivers"]:
             if each["alert"]:
                 say(f"warning: {each['name']}: {each['alert']}", aside=True)
+        for fault in found["faults"]:
+            say(f"warning: {fault}", aside=True)
 
     _run(registry, as_json, show)
 

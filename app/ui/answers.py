@@ -40,6 +40,7 @@ class _End(_Item):
     format: str | None
     summary: str
     active: bool
+    is05: bool
     domains: list[str] | None
     is11: CompatibilityState | None
     alert: str | None
@@ -57,11 +58,13 @@ class Overview(TypedDict):
     """`classes` gives each sender its row of `mismatches`, and each receiver its column.
 
     A mismatch is null if the two fit. Otherwise it is the reason, and whether another format could fit.
+    `faults` names the resources that break their schema, apart from those that have an `alert` for it.
     """
 
     registry: str | None
     live: bool
     problem: str
+    faults: list[str]
     nodes: list[NodeItem]
     devices: list[DeviceItem]
     senders: list[SenderItem]

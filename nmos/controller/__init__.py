@@ -1,4 +1,4 @@
-"""A controller for MXL senders and receivers, on any registry and any node."""
+"""A controller for MXL, RTP and other IS-05 senders and receivers, on any registry and any node."""
 
 from ._controller import Controller, Outcome
 from ._health import Health

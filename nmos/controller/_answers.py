@@ -10,32 +10,17 @@ from ..channelmapping import Action
 _NOT_EMPTY = Field(min_length=1)
 
 
-class Leg(TypedDict):
-    mxl_domain_id: str | None
-    mxl_flow_id: str | None
+Legs = Annotated[list[dict[str, Any]], _NOT_EMPTY]
+"""Transport parameters, or their constraints."""
 
 
-class Active(TypedDict):
+class Settings(TypedDict):
+    """`/staged` or `/active`."""
+
     master_enable: bool
     sender_id: NotRequired[str | None]
-    transport_params: Annotated[list[Leg], _NOT_EMPTY]
-
-
-class _Activation(TypedDict):
-    mode: str | None
-
-
-class Staged(TypedDict):
-    sender_id: NotRequired[str | None]
-    activation: _Activation
-
-
-class _Allowed(TypedDict, total=False):
-    enum: list[str | None]
-
-
-class _LegConstraints(TypedDict):
-    mxl_domain_id: _Allowed
+    activation: NotRequired[dict[str, Any]]
+    transport_params: Legs
 
 
 class BulkResult(TypedDict):
@@ -99,6 +84,3 @@ class Function(TypedDict):
     state: str
     parameters: dict[str, Any]
     schema: _Schema
-
-
-Constraints = Annotated[list[_LegConstraints], _NOT_EMPTY]

@@ -1,22 +1,30 @@
 """Routing. Everything that can be checked is checked before anything is changed."""
 
 import asyncio
+import contextlib
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakValueDictionary
 
 import httpx
 
 from .._errors import ApiError
 from .._store import Json
-from .._time import SECOND, format_time, tai_now
-from ..capabilities import explain, receiver_sets
-from ..connection import AUTO, TRANSPORT
+from .._time import SECOND, tai_now
+from ..connection import TRANSPORT
 from . import _answers as answers
+from . import _urns as urns
+from ._audience import Audience
+from ._ends import CANCEL, Answer, Ends, activation, is_scheduled
+from ._fit import mismatch
 from ._functions import Functions
-from ._nodes import CHANNEL_MAPPING, CONNECTION, STATUS_SERVICE, Nodes
-from ._senders import NOW, Senders
+from ._nodes import CHANNEL_MAPPING, STATUS_SERVICE, Nodes
+from ._plans import Planner, Wishes
+from ._senders import Senders
+from ._take import Take
+from ._transports import addresses, choices, is_fed
 from ._view import View
 
 log = logging.getLogger("nmos.controller")
@@ -34,18 +42,6 @@ class Outcome:
         return all(each["error"] is None for each in self.results)
 
 
-@dataclass
-class _Plan:
-    """What one sender needs."""
-
-    sender: Json
-    receivers: list[Json]
-    active: Json
-    domain_id: str | None = None
-    listing: set[str] = field(default_factory=set)  # the receivers that have that domain
-    constraints: list[Json] | None = None
-
-
 class Controller:
     """Takes the IS-04 resources that `view.find` gives. A time is TAI nanoseconds; None is now."""
 
@@ -53,21 +49,15 @@ class Controller:
         self.view = view
         self._nodes = Nodes(view, client)
         self.functions = Functions(view, self._nodes)
-        self._senders = Senders(view, self._nodes)
-        self._routed: dict[str, str] = {}  # sender by receiver, for what the registry may not show yet
+        self._ends = Ends(view, self._nodes)
+        self._senders, self._audience = Senders(view, self._nodes, self._ends), Audience(view, self._ends)
+        self._planner = Planner(view, self._nodes, self._ends, self._senders, self._audience)
+        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._later: set[asyncio.Task[None]] = set()
 
     def mismatch(self, sender: Json, receiver: Json) -> tuple[str, bool] | None:
         """Why a sender does not fit a receiver, and whether another format could. None if it fits."""
-        for each in (sender, receiver):
-            if each["transport"] != TRANSPORT:
-                return f"its transport is {each['transport'].rpartition(':')[2]}, not MXL", False
-        format, parameters = self.view.stream_of(sender)
-        if format not in (None, receiver["format"]):
-            sends, takes = (str(each).rpartition(":")[2] for each in (format, receiver["format"]))
-            return f"the sender is {sends}, and the receiver is {takes}", False
-        reason = explain(receiver_sets(receiver), parameters)
-        return (reason, True) if reason else None
+        return mismatch(sender, *self.view.stream_of(sender), receiver)
 
     async def connect(
         self,
@@ -80,45 +70,50 @@ class Controller:
     ) -> Outcome:
         """Connect each (sender, receiver) pair, as one salvo. Raises `ApiError` if any pair cannot work.
 
-        `replicated` says that the flows reach the receivers' domains by replication.
+        If a receiver refuses, the rest is undone. `replicated` says that the flows reach the receivers' domains by
+        replication.
         """
-        outcome, senders = Outcome(), {sender["id"]: sender for sender, _ in routes}
-        receivers = {receiver["id"]: (sender["id"], receiver) for sender, receiver in routes}
-        if len(receivers) < len({(sender["id"], receiver["id"]) for sender, receiver in routes}):
+        senders = {sender["id"]: sender for sender, _ in routes}
+        receivers = {receiver["id"]: receiver for _, receiver in routes}
+        sources = {receiver["id"]: sender["id"] for sender, receiver in routes}
+        if len(sources) < len({(sender["id"], receiver["id"]) for sender, receiver in routes}):
             raise ApiError(400, "a receiver can take only one sender")
-        plans = []
-        for id, sender in senders.items():
-            takers = [receiver for wanted, receiver in receivers.values() if wanted == id]
-            plans.append(plan := await self._check_format(sender, takers, negotiate, favoured, outcome))
-            await self._check_domains(plan, replicated)
-            if plan.constraints is not None:  # a sender is not interrupted for a receiver that will refuse
-                await asyncio.gather(*map(self._check_unlocked, takers))
-        patches: dict[str, Json] = {}
-        for plan in plans:
-            patches |= await self._prepare(plan, outcome)
-        await self._send([receiver for _, receiver in receivers.values()], patches, at, outcome)
+        wishes = Wishes(negotiate, favoured["id"] if favoured else None, replicated, receivers if at is None else ())
+        async with self._turn(senders):
+            plans = [
+                await self._planner.plan(sender, [receivers[each] for each in sources if sources[each] == id], wishes)
+                for id, sender in senders.items()
+            ]
+            take = Take(self.view, self._ends, self._senders, self._audience, plans)
+            outcome = self._outcome(receivers.values(), await take.run(at))
+        outcome.notes += take.notes
+        moved = [(receivers[each["id"]], take.before.get(each["id"])) for each in outcome.results if not each["error"]]
+        await self._release_all([each for each in moved if _named(*each) != sources[each[0]["id"]]], at, outcome)
         return outcome
 
     async def disconnect(self, receivers: Sequence[Json], *, at: int | None = None) -> Outcome:
-        outcome, unique = Outcome(), {each["id"]: each for each in receivers}
-        patches = {id: {"master_enable": False, "sender_id": None} for id in unique}
-        await self._send(list(unique.values()), patches, at, outcome)
+        """Each receiver that can be disabled is, whatever the others do."""
+        unique = list({each["id"]: each for each in receivers}.values())
+        before = await asyncio.gather(*map(self._active, unique))
+        patch = {"master_enable": False, "sender_id": None, "activation": activation(at)}
+        said = await self._ends.patch_receivers(unique, {each["id"]: patch for each in unique})
+        outcome = self._outcome(unique, said)
+        left = [each for each in zip(unique, before, strict=True) if said[each[0]["id"]].error is None]
+        await self._release_all(left, at, outcome)
         return outcome
 
     async def cancel(self, receivers: Sequence[Json]) -> Outcome:
         """Call off what is scheduled on receivers, whoever scheduled it. What they are doing now goes on."""
-        outcome, awaited = Outcome(), set()
-        for id, each in {each["id"]: each for each in receivers}.items():
-            name = self.view.name(each)
+        unique = {each["id"]: each for each in receivers}
+        said, awaited = dict.fromkeys(unique, Answer(409, "nothing is scheduled")), []
+        for id, each in unique.items():
             try:
-                if staged := await self._scheduled(each):
-                    code, error = (await self._patch([each], {id: {"activation": {"mode": None}}}))[id]
-                    awaited.add(staged.get("sender_id") if error is None else None)
-                else:
-                    code, error = 409, "nothing is scheduled"
-            except ApiError as failure:
-                code, error = failure.status, failure.message.removeprefix(f"{name}: ")
-            outcome.results.append({"id": id, "name": name, "code": code, "error": error})
+                if is_scheduled(staged := await self._ends.read("receiver", each, "staged")):
+                    said[id] = await self._ends.patch("receiver", each, CANCEL)
+                    awaited.append((each, staged))
+            except ApiError as error:
+                said[id] = self._ends.failure(each, error)
+        outcome = self._outcome(unique.values(), said)
         await self._release_all(awaited, None, outcome)
         return outcome
 
@@ -128,11 +123,10 @@ class Controller:
 
     async def domains(self, kind: str, resource: Json) -> list[str] | None:
         """The domains that a sender or receiver can use. None if it does not say."""
-        path = f"single/{kind}s/{resource['id']}/constraints"
-        listed = (await self._nodes.get(resource, CONNECTION, path, answers.Constraints))[0]["mxl_domain_id"].get(
-            "enum"
-        )
-        return None if listed is None else [each for each in listed if each]
+        return choices((await self._ends.constraints(kind, resource))[0], "mxl_domain_id")
+
+    def has_connection_api(self, resource: Json) -> bool:
+        return self._ends.has_api(resource)
 
     def has_channel_map(self, device: Json) -> bool:
         return bool(self._nodes.hrefs(device, CHANNEL_MAPPING))
@@ -145,7 +139,7 @@ class Controller:
         return {"inputs": io["inputs"], "outputs": io["outputs"], "map": active["map"], "pending": pending}
 
     async def map_channels(self, device: Json, action: Mapping[str, Json], *, at: int | None = None) -> Json:
-        body = {"activation": _activation(at), "action": action}
+        body = {"activation": activation(at), "action": action}
         answer: Json = await self._nodes.call(device, CHANNEL_MAPPING, "POST", "map/activations", body, dict[str, Any])
         return answer
 
@@ -162,146 +156,50 @@ class Controller:
             await self._nodes.request(resource, STATUS_SERVICE, "GET", f"{kind}s/{resource['id']}/preview.jpg")
         ).content
 
-    async def _check_format(
-        self, sender: Json, receivers: list[Json], negotiate: bool, favoured: Json | None, outcome: Outcome
-    ) -> _Plan:
-        name = self.view.name
-        found = [(each, mismatch) for each in receivers if (mismatch := self.mismatch(sender, each))]
-        reasons = "; ".join(f"{name(sender)} does not fit {name(each)}: {why}" for each, (why, _) in found)
-        if found and not (negotiate and all(negotiable for _, (_, negotiable) in found)):
-            raise ApiError(409, reasons)
-        plan = _Plan(sender, receivers, await self._senders.active(sender))
-        if not found:
-            outcome.notes += await self._senders.assurance(sender, receivers)
-            return plan
-        if await self._senders.constraints(sender) is None:
-            raise ApiError(409, f"{reasons}; the sender has no IS-11, so its format cannot be changed from here")
-        # Those that it already feeds must not be cut off by the change.
-        everyone = {each["id"]: each for each in [*receivers, *await self._fed_by(sender)]}
-        sets = self._senders.common_sets(list(everyone.values()), favoured["id"] if favoured else None)
-        plan.constraints, notes = await self._senders.supported_part(sender, sets)
-        outcome.notes += notes
-        return plan
+    @contextlib.asynccontextmanager
+    async def _turn(self, sender_ids: Iterable[str]) -> AsyncIterator[None]:
+        """Commands that concern one sender take turns, so that none acts on what another is changing."""
+        async with contextlib.AsyncExitStack() as stack:
+            for id in sorted(sender_ids):
+                await stack.enter_async_context(self._turns.setdefault(id, asyncio.Lock()))
+            yield
 
-    async def _check_domains(self, plan: _Plan, replicated: bool) -> None:
-        sender, leg = plan.sender, plan.active["transport_params"][0]
-        theirs = await asyncio.gather(*(self.domains("receiver", each) for each in plan.receivers))
-        choices = [
-            leg["mxl_domain_id"],
-            *([] if plan.active["master_enable"] else await self.domains("sender", sender) or []),
-        ]
-        plan.domain_id = max(
-            filter(None, choices), key=lambda id: sum(id in (each or ()) for each in theirs), default=None
+    def _outcome(self, receivers: Iterable[Json], said: Mapping[str, Answer]) -> Outcome:
+        return Outcome(
+            [{"id": each["id"], "name": self.view.name(each)} | said[each["id"]]._asdict() for each in receivers]
         )
-        for receiver, listed in zip(plan.receivers, theirs, strict=True):
-            if listed is not None and plan.domain_id in listed:
-                plan.listing.add(receiver["id"])
-            elif not (listed is None or plan.domain_id is None or replicated or await self._has_replica(receiver, leg)):
-                raise ApiError(
-                    409,
-                    f"{self.view.name(sender)} writes to domain {plan.domain_id}, which {self.view.name(receiver)} "
-                    f"cannot see (it has {', '.join(listed) or 'none'}); mount it there, or replicate the flow",
-                )
 
-    async def _check_unlocked(self, receiver: Json) -> None:
-        if await self._scheduled(receiver):
-            raise ApiError(423, f"{self.view.name(receiver)} has a scheduled activation; wait for it, or cancel it")
-
-    async def _scheduled(self, receiver: Json) -> Json | None:
-        """What a receiver has staged, if that is waiting for its time."""
-        staged = await self._nodes.get(
-            receiver, CONNECTION, f"single/receivers/{receiver['id']}/staged", answers.Staged
-        )
-        return staged if staged["activation"]["mode"] not in (None, NOW["mode"]) else None
-
-    async def _has_replica(self, receiver: Json, leg: Json) -> bool:
-        if not self._nodes.hrefs(receiver, STATUS_SERVICE):
-            return False
-        return any(leg["mxl_flow_id"] in each["flows"] for each in (await self.node_status(receiver))["domains"])
-
-    async def _prepare(self, plan: _Plan, outcome: Outcome) -> dict[str, Json]:
-        """Make the sender ready, and return the patch for each of its receivers."""
-        sender, name = plan.sender, self.view.name(plan.sender)
-        if plan.constraints is not None:
-            restarted = await self._senders.constrain(sender, plan.constraints)
-            outcome.notes.append(
-                f"{name} was {'restarted in' if restarted else 'set to'} a format that all its receivers take"
-            )
-        if not plan.active["master_enable"]:
-            moved = plan.domain_id != plan.active["transport_params"][0]["mxl_domain_id"]
-            await self._senders.switch(sender, True, plan.domain_id if moved else None)
-            outcome.notes.append(f"{name} was enabled")
-        leg = (await self._senders.active(sender))["transport_params"][0]
-        if leg["mxl_flow_id"] is None:
-            raise ApiError(409, f"{name} is enabled, but names no flow")
-        return {
-            each["id"]: {
-                "sender_id": sender["id"],
-                "master_enable": True,
-                "transport_params": [
-                    {
-                        "mxl_domain_id": leg["mxl_domain_id"] if each["id"] in plan.listing else AUTO,
-                        "mxl_flow_id": leg["mxl_flow_id"],
-                    }
-                ],
-            }
-            for each in plan.receivers
-        }
-
-    async def _send(self, receivers: list[Json], patches: Mapping[str, Json], at: int | None, outcome: Outcome) -> None:
-        by_api: dict[tuple[str, ...], list[Json]] = {}
-        for each in receivers:
-            by_api.setdefault(tuple(self._nodes.hrefs(each, CONNECTION)) or (each["id"],), []).append(each)
-        bodies = {id: patch | {"activation": _activation(at)} for id, patch in patches.items()}
-        answered: dict[str, tuple[int, str | None]] = {}
-        for part in await asyncio.gather(*(self._patch(group, bodies) for group in by_api.values())):
-            answered |= part
-        left: set[str | None] = set()
-        for each in receivers:
-            id, (code, error) = each["id"], answered[each["id"]]
-            outcome.results.append({"id": id, "name": self.view.name(each), "code": code, "error": error})
-            if error is None:
-                left |= {each["subscription"]["sender_id"], self._routed.pop(id, None)} - {patches[id]["sender_id"]}
-                if patches[id]["sender_id"]:
-                    self._routed[id] = patches[id]["sender_id"]
-        await self._release_all(left, at, outcome)
-
-    async def _patch(self, receivers: list[Json], bodies: Mapping[str, Json]) -> dict[str, tuple[int, str | None]]:
-        first, ids = receivers[0], [each["id"] for each in receivers]
+    async def _active(self, end: Json, kind: str = "receiver") -> Json | None:
         try:
-            if len(ids) == 1:
-                path = f"single/receivers/{ids[0]}/staged"
-                return {
-                    ids[0]: (
-                        (await self._nodes.request(first, CONNECTION, "PATCH", path, bodies[ids[0]])).status_code,
-                        None,
-                    )
-                }
-            items = [{"id": id, "params": bodies[id]} for id in ids]
-            results = await self._nodes.call(
-                first, CONNECTION, "POST", "bulk/receivers", items, list[answers.BulkResult]
-            )
-        except ApiError as error:
-            return dict.fromkeys(ids, (error.status, error.message.removeprefix(f"{self.view.name(first)}: ")))
-        said = {each["id"]: (each["code"], None if each["code"] < 300 else str(each.get("error"))) for each in results}
-        return {id: said.get(id, (502, "the node's answer left this receiver out")) for id in ids}
+            return await self._ends.read(kind, end, "active")
+        except ApiError:
+            return None
 
-    async def _fed_by(self, sender: Json) -> list[Json]:
-        """Asks each likely receiver, since the registry is always a little behind."""
-        fed = []
-        for id, each in list(self.view.resources["receiver"].items()):
-            if sender["id"] in (each["subscription"]["sender_id"], self._routed.get(id)):
-                try:
-                    active = await self._nodes.get(each, CONNECTION, f"single/receivers/{id}/active", answers.Active)
-                except ApiError:
-                    active = {"master_enable": True, "sender_id": sender["id"]}
-                if active["master_enable"] and active.get("sender_id") == sender["id"]:
-                    fed.append(each)
-        return fed
-
-    async def _release_all(self, ids: set[str | None], at: int | None, outcome: Outcome) -> None:
+    async def _release_all(self, left: Sequence[tuple[Json, Json | None]], at: int | None, outcome: Outcome) -> None:
+        """`left` has receivers, each with the settings that it has given up, if they are known."""
+        ids = {_named(*each) for each in left}
+        flows = [
+            addresses("receiver", receiver, state["transport_params"])
+            for receiver, state in left
+            if state and state["master_enable"] and not state.get("sender_id") and urns.transport(receiver) == TRANSPORT
+        ]
+        if flows:
+            ids |= await self._writers_of(frozenset().union(*flows))
         for sender in filter(None, (self.view.get("sender", id) for id in ids)):
-            await self._release(sender, at, outcome)
+            async with self._turn([sender["id"]]):
+                await self._release(sender, at, outcome)
+
+    async def _writers_of(self, flows: frozenset[str]) -> set[str]:
+        """An MXL flow's id is usually that of its IS-04 Flow. Only if it is not are the senders asked."""
+        senders = [each for each in self.view.resources["sender"].values() if urns.transport(each) == TRANSPORT]
+        if flows <= {each["flow_id"] for each in senders}:
+            return {each["id"] for each in senders if each["flow_id"] in flows}
+        states = await asyncio.gather(*(self._active(each, "sender") for each in senders))
+        return {
+            sender["id"]
+            for sender, state in zip(senders, states, strict=True)
+            if state and is_fed(sender, addresses("sender", sender, state["transport_params"]), None, flows)
+        }
 
     async def _release(self, sender: Json, at: int | None, outcome: Outcome) -> None:
         """Clear the constraints that a controller like us set, once nobody needs them."""
@@ -313,7 +211,7 @@ class Controller:
                 outcome.notes.append(f"{name} will be released from its constraints after that, if it is then unused")
                 self._later.add(task := asyncio.create_task(self._release_after(sender, at)))
                 task.add_done_callback(self._later.discard)
-            elif not await self._fed_by(sender):
+            elif not await self._audience.of(sender, await self._ends.read("sender", sender, "active")):
                 await self._senders.constrain(sender, [])
                 outcome.notes.append(f"{name} was released from its constraints")
         except ApiError as error:
@@ -327,10 +225,13 @@ class Controller:
         except ApiError as error:
             log.warning("%s", error)
             return
-        await self._release(sender, None, outcome)
+        async with self._turn([sender["id"]]):
+            await self._release(sender, None, outcome)
         for note in outcome.notes:
             log.info("%s", note)
 
 
-def _activation(at: int | None) -> Json:
-    return NOW if at is None else {"mode": "activate_scheduled_absolute", "requested_time": format_time(at)}
+def _named(receiver: Json, state: Json | None) -> str | None:
+    """The sender that a receiver's settings name. If they could not be read, the one that the registry shows."""
+    named: str | None = (receiver["subscription"] if state is None else state).get("sender_id")
+    return named

@@ -1,24 +1,42 @@
-"""What only the nodes can tell of each sender and receiver: its domains, and its IS-11 state."""
+"""What only the nodes can tell of each sender and receiver: its domains, its stream, and its IS-11 state."""
 
 import asyncio
 import logging
 from collections.abc import Container
-from time import monotonic
+from dataclasses import dataclass
 
 from .._errors import ApiError
 from .._store import Json
 from ..connection import TRANSPORT
 from . import _answers as answers
+from . import _urns as urns
 from ._controller import Controller
-from ._nodes import COMPATIBILITY
+from ._nodes import COMPATIBILITY, STATUS_SERVICE, Unreachable
+from ._transports import addresses, is_fed
 
 log = logging.getLogger("nmos.controller")
 
 _BAD_STATES = ("active_constraints_violation", "no_essence", "non_compliant_stream")
 _PORTS = {"sender": "inputs", "receiver": "outputs"}
 _TICK = 0.25
-_REREAD = 20.0  # seconds. A new IS-04 version is the usual prompt; this keeps within IS-11's 30 s without one.
+_ROUND = 24.0  # seconds. A new IS-04 version is the usual prompt; this keeps within IS-11's 30 s without one.
 _AT_ONCE = 4  # for each device, so that a dead node holds up no other
+
+
+@dataclass(frozen=True)
+class _Question:
+    kind: str
+    resource: Json
+    whole: bool = True  # otherwise only its IS-11 state is asked for, unless that has changed
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """What an end sent or took, when it had that IS-04 version."""
+
+    version: str
+    addresses: frozenset[str]
+    domain: object
 
 
 class Health:
@@ -27,65 +45,132 @@ class Health:
     def __init__(self, controller: Controller) -> None:
         self.facts: dict[str, Json] = {}
         self.revision = 0
-        self._controller = controller
+        self._controller, self._view, self._nodes = controller, controller.view, controller._nodes
         self._asked: dict[str, tuple[object, float]] = {}  # by id: the versions then, and when
+        self._rounds: dict[str, float] = {}  # by device: when it was last looked over
+        self._streams: dict[str, _Stream] = {}
 
     async def load(self) -> None:
-        await asyncio.gather(*(self._read_device(due) for due in self._due(()).values()))
+        await asyncio.gather(*(self._read_device(id, due) for id, due in self._due(()).items()))
 
     async def run(self) -> None:
         """Keep the facts fresh, until cancelled."""
         busy: dict[str, asyncio.Task[None]] = {}
+        seen, wake = -1, 0.0
         async with asyncio.TaskGroup() as group:
             while True:
-                busy = {id: task for id, task in busy.items() if not task.done()}
-                for device_id, due in self._due(busy).items():
-                    busy[device_id] = group.create_task(self._read_device(due))
+                if busy or seen != self._view.revision or _now() >= wake:
+                    seen, busy = self._view.revision, {id: task for id, task in busy.items() if not task.done()}
+                    for id, due in self._due(busy).items():
+                        busy[id] = group.create_task(self._read_device(id, due))
+                    wake = min(self._rounds.values(), default=_now()) + _ROUND
                 await asyncio.sleep(_TICK)
 
-    def _due(self, busy: Container[str]) -> dict[str, list[tuple[str, Json]]]:
-        view, now = self._controller.view, monotonic()
-        present, due = set(), dict[str, list[tuple[str, Json]]]()
+    def connections(self) -> dict[str, str | None]:
+        """The id of each receiver's sender: the one whose stream it takes, whichever it names."""
+        senders, found = self._view.resources["sender"], {}
+        sending: dict[str, list[str]] = {}
+        for id in senders.keys() & self._streams.keys():
+            for address in self._streams[id].addresses:
+                sending.setdefault(address, []).append(id)
+        for id, receiver in self._view.resources["receiver"].items():
+            active, named, taken = (
+                receiver["subscription"]["active"],
+                receiver["subscription"]["sender_id"],
+                self._current(receiver),
+            )
+            found[id] = named if active else None
+            if not active or taken is None:
+                continue
+            ranked = [
+                (
+                    each == named,
+                    senders[each]["subscription"]["active"],
+                    self._streams[each].domain == taken.domain,
+                    each,
+                )
+                for address in taken.addresses
+                for each in sending.get(address, ())
+                if is_fed(senders[each], self._streams[each].addresses, named, taken.addresses)
+            ]
+            if ranked:
+                found[id] = max(ranked)[-1]
+            elif named in senders and urns.transport(receiver) == TRANSPORT and self._current(senders[named]):
+                found[id] = None
+        return found
+
+    def _current(self, resource: Json) -> _Stream | None:
+        stream = self._streams.get(resource["id"])
+        return stream if stream and stream.version == resource["version"] else None
+
+    def _due(self, busy: Container[str]) -> dict[str, list[_Question]]:
+        now, present, by_device = _now(), set(), dict[str, list[_Question]]()
         for kind in _PORTS:
-            for id, resource in view.resources[kind].items():
+            for id, resource in self._view.resources[kind].items():
                 present.add(id)
-                device = view.device_of(resource)
-                if device is None or device["id"] in busy:
-                    continue
-                # A change to an input or output shows in the device's version.
-                has_ports = bool(((self.facts.get(id) or {}).get("is11") or {}).get("ports"))
-                versions = resource["version"], has_ports and device["version"], device["controls"]
-                if id not in self._asked or self._asked[id][0] != versions or now - self._asked[id][1] > _REREAD:
-                    self._asked[id] = versions, now
-                    due.setdefault(device["id"], []).append((kind, resource))
+                by_device.setdefault(resource["device_id"], []).append(_Question(kind, resource))
         for id in (self._asked.keys() | self.facts.keys()) - present:
-            self._asked.pop(id, None)
-            self.facts.pop(id, None)
+            for known in (self._asked, self.facts, self._streams):
+                known.pop(id, None)
+        devices = {id: device for id in by_device if (device := self._view.get("device", id))}
+        self._rounds = {id: self._rounds.get(id, now) for id in devices}
+        due = {id: self._questions(each, by_device[id], now) for id, each in devices.items() if id not in busy}
+        return {id: each for id, each in due.items() if each}
+
+    def _questions(self, device: Json, ends: list[_Question], now: float) -> list[_Question]:
+        """In each round one end is read again, which shows that the node answers, and so is any that has an alert.
+
+        Our own nodes give an end a new version whenever its state changes. Others are not trusted to.
+        """
+        if is_round := now - self._rounds[device["id"]] >= _ROUND:
+            self._rounds[device["id"]] = now
+        stalest = min(ends, key=lambda each: self._asked.get(each.resource["id"], (None, now))[1])
+        announces = self._view.live and self._nodes.hrefs(device, STATUS_SERVICE)
+        due = []
+        for each in ends:
+            id, facts = each.resource["id"], self.facts.get(each.resource["id"], {})
+            # A change to an input or output shows in the device's version.
+            has_ports = bool((facts.get("is11") or {}).get("ports"))
+            versions = each.resource["version"], has_ports and device["version"], device["controls"]
+            if self._asked.get(id, (None,))[0] != versions or (is_round and (each is stalest or facts.get("alert"))):
+                self._asked[id] = versions, now
+                due.append(each)
+            elif is_round and facts.get("is11") and not announces and _has_stream(each.kind, each.resource):
+                due.append(_Question(each.kind, each.resource, whole=False))
         return due
 
-    async def _read_device(self, due: list[tuple[str, Json]]) -> None:
-        unreachable: str | None = None
+    async def _read_device(self, device_id: str, due: list[_Question]) -> None:
+        unknown: Json = {"domains": None, "is11": None, "alert": None}
 
         async def work() -> None:
-            nonlocal unreachable
             while due:
-                kind, resource = due.pop()
-                facts: Json = {"domains": None, "is11": None, "alert": unreachable}
+                question = due.pop()
                 try:
-                    if unreachable is None:
-                        facts |= await self._read(kind, resource)
+                    if question.whole or await self._has_changed(question.kind, question.resource):
+                        self._note(question.resource, unknown | await self._read(question.kind, question.resource))
+                except Unreachable as error:
+                    due.clear()
+                    why = error.message.removeprefix(f"cannot reach {self._view.name(question.resource)}")
+                    for kind in _PORTS:
+                        for each in self._view.resources[kind].values():
+                            if each["device_id"] == device_id:
+                                self._note(each, unknown | {"alert": f"cannot reach {self._view.name(each)}{why}"})
                 except ApiError as error:
-                    facts["alert"] = error.message
-                    unreachable = error.message if error.message.startswith("cannot reach") else None
-                self._note(resource, facts)
+                    self._note(question.resource, unknown | {"alert": error.message})
 
         await asyncio.gather(*(work() for _ in range(_AT_ONCE)))
 
+    async def _has_changed(self, kind: str, resource: Json) -> bool:
+        status = await self._nodes.get(resource, COMPATIBILITY, f"{kind}s/{resource['id']}/status", answers.State)
+        return bool(status["state"] != (self.facts.get(resource["id"], {}).get("is11") or {}).get("state"))
+
     async def _read(self, kind: str, resource: Json) -> Json:
-        nodes, path = self._controller._nodes, f"{kind}s/{resource['id']}"
+        nodes, path = self._nodes, f"{kind}s/{resource['id']}"
         facts: Json = {}
-        if resource["transport"] == TRANSPORT:
+        if urns.transport(resource) == TRANSPORT:
             facts["domains"] = await self._controller.domains(kind, resource)
+        if self._controller.has_connection_api(resource):
+            await self._read_stream(kind, resource)
         if not nodes.hrefs(resource, COMPATIBILITY):
             return facts
         try:
@@ -96,17 +181,33 @@ class Health:
             raise
         ports = []
         for id in await nodes.get(resource, COMPATIBILITY, f"{path}/{_PORTS[kind]}", list[str]):
-            port = await nodes.get(resource, COMPATIBILITY, f"{_PORTS[kind]}/{id}/properties", answers.Port)
+            port = await nodes.get(resource, COMPATIBILITY, f"{_PORTS[kind]}/{id.rstrip('/')}/properties", answers.Port)
             ports.append({"id": id, "label": port["label"], "state": port["status"]["state"]})
-        facts["is11"] = {"state": status["state"], "debug": status.get("debug", ""), "ports": ports}
+        facts["is11"] = {"state": status["state"], "debug": str(status.get("debug") or ""), "ports": ports}
         if status["state"] in _BAD_STATES:
-            facts["alert"] = ": ".join(filter(None, (status["state"], str(status.get("debug", "")))))
+            facts["alert"] = ": ".join(filter(None, (status["state"], facts["is11"]["debug"])))
         return facts
+
+    async def _read_stream(self, kind: str, resource: Json) -> None:
+        if _has_stream(kind, resource):
+            legs = (await self._controller._ends.read(kind, resource, "active"))["transport_params"]
+            stream = _Stream(resource["version"], addresses(kind, resource, legs), legs[0].get("mxl_domain_id"))
+            self.revision += stream != self._streams.get(resource["id"])
+            self._streams[resource["id"]] = stream
 
     def _note(self, resource: Json, facts: Json) -> None:
         old = self.facts.get(resource["id"], {})
         if facts["alert"] and facts["alert"] != old.get("alert"):
-            log.warning("%s: %s", self._controller.view.name(resource), facts["alert"])
+            log.warning("%s: %s", self._view.name(resource), facts["alert"])
         if facts != old:
             self.facts[resource["id"]] = facts
             self.revision += 1
+
+
+def _has_stream(kind: str, resource: Json) -> bool:
+    """A sender has a flow id and a format even while it is disabled."""
+    return kind == "sender" or bool(resource["subscription"]["active"])
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

@@ -7,11 +7,12 @@ import httpx
 from .._errors import ApiError
 from .._shapes import check
 from .._store import Json
+from . import _urns as urns
 from ._view import View
 
-CONNECTION = "urn:x-nmos:control:sr-ctrl/"
-CHANNEL_MAPPING = "urn:x-nmos:control:cm-ctrl/"
-COMPATIBILITY = "urn:x-nmos:control:stream-compat/"
+CONNECTION = "urn:x-nmos:control:sr-ctrl"
+CHANNEL_MAPPING = "urn:x-nmos:control:cm-ctrl"
+COMPATIBILITY = "urn:x-nmos:control:stream-compat"
 STATUS_SERVICE = "urn:x-nmos-mxl:service:status/v1"
 """The type under which our own nodes list their status and previews among their IS-04 services."""
 
@@ -20,6 +21,16 @@ FUNCTION_TAG = "urn:x-nmos-mxl:tag:function/v1.0"
 
 _NAMES = {CONNECTION: "IS-05", CHANNEL_MAPPING: "IS-08", COMPATIBILITY: "IS-11", STATUS_SERVICE: "status"}
 _READ, _WRITE = httpx.Timeout(3, connect=1), httpx.Timeout(20, connect=1)
+_NEVER_LEFT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.UnsupportedProtocol, httpx.InvalidURL)
+_LOST = (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError, OSError)
+_FAULTS = (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError)
+
+UNKNOWN = 504
+"""The status of a change that was sent, and may or may not have been made."""
+
+
+class Unreachable(ApiError):
+    """The node did not hear, so there is no use in asking it anything else now."""
 
 
 class Nodes:
@@ -34,10 +45,12 @@ class Nodes:
         else:
             links = (self._view.device_of(resource) or {}).get("controls", [])
         usable = [
-            each for each in links if each["type"].startswith(api) and each["href"].startswith(("http:", "https:"))
+            (urns.version(each["type"]), each["href"].rstrip("/"))
+            for each in links
+            if urns.base(each["type"]) == urns.base(api) and each["href"].lower().startswith(("http:", "https:"))
         ]
-        usable.sort(key=lambda each: (each["type"], each["href"].rstrip("/") not in self._unreachable), reverse=True)
-        return [each["href"].rstrip("/") for each in usable]
+        usable.sort(key=lambda each: (each[0], each[1] not in self._unreachable), reverse=True)
+        return [href for (major, _), href in usable if major == 1]  # another major version is another API
 
     async def get(self, resource: Json, api: str, path: str, shape: Any) -> Any:
         return await self.call(resource, api, "GET", path, None, shape)
@@ -57,19 +70,45 @@ class Nodes:
                 response = await self._client.request(
                     method, f"{href}/{path}", json=body, timeout=_READ if method == "GET" else _WRITE
                 )
-            except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
+            except _FAULTS as error:
                 self._unreachable.add(href)
-                problems.append(f"{href}: {str(error) or type(error).__name__}")
-                if method == "GET" or isinstance(error, httpx.ConnectError | httpx.ConnectTimeout | httpx.InvalidURL):
+                problems.append(f"{href}: {_words(error)}")
+                if method == "GET" or isinstance(error, _NEVER_LEFT):
                     continue
-                break
+                if isinstance(error, _LOST):
+                    raise ApiError(
+                        UNKNOWN,
+                        f"{name}: the request was sent, but not answered ({_words(error)}), so its outcome is unknown",
+                    ) from None
+                raise ApiError(502, f"{name}: {_words(error)}") from None
             self._unreachable.discard(href)
-            if not response.is_success:
-                raise ApiError(response.status_code, f"{name}: {_reason(response)}")
-            return response
+            return _accepted(name, method, response)
         if not problems:
             raise ApiError(409, f"{name} has no {_NAMES[api]} API")
-        raise ApiError(502, f"cannot reach {name}: {'; '.join(problems)}")
+        raise Unreachable(502, f"cannot reach {name}: {'; '.join(problems)}")
+
+    async def fetch(self, resource: Json, url: str) -> httpx.Response:
+        """Something that a resource links to."""
+        name = self._view.name(resource)
+        try:
+            return _accepted(name, "GET", await self._client.get(url, timeout=_READ))
+        except _FAULTS as error:
+            raise Unreachable(502, f"cannot reach {name}: {url}: {_words(error)}") from None
+
+
+def _accepted(name: str, method: str, response: httpx.Response) -> httpx.Response:
+    """A client may follow a redirect with a GET, whose answer looks like a success."""
+    if response.is_redirect or response.request.method != method:
+        redirect = response if response.is_redirect else response.history[0]
+        where = redirect.headers.get("location", "nowhere")
+        raise ApiError(502, f"{name}: the {method} was not made: it was redirected ({redirect.status_code}) to {where}")
+    if not response.is_success:
+        raise ApiError(response.status_code, f"{name}: {_reason(response)}")
+    return response
+
+
+def _words(error: Exception) -> str:
+    return str(error) or type(error).__name__
 
 
 def _reason(response: httpx.Response) -> str:

@@ -1,34 +1,50 @@
-"""Getting a sender ready for its receivers, and letting go of it: IS-05 to enable it, IS-11 to change its format."""
+"""Changing a sender, and changing it back: IS-05 to enable it, IS-11 to choose its format."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from .._errors import ApiError
 from .._store import Json
-from ..capabilities import META, Conflict, ConstraintSet, consensus, covers, parse_sets, receiver_sets
+from ..capabilities import (
+    META,
+    Conflict,
+    Constraint,
+    ConstraintSet,
+    Parameters,
+    consensus,
+    covers,
+    parse_sets,
+    receiver_sets,
+)
 from . import _answers as answers
-from ._nodes import COMPATIBILITY, CONNECTION, Nodes
+from ._ends import NOW, Ends, settings
+from ._fit import within_reach
+from ._nodes import COMPATIBILITY, Nodes
 from ._view import View
 
-NOW = {"mode": "activate_immediate"}
 _OUR_LABEL = "nmos-mxl consensus"  # marks the constraints that are ours to clear
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    """A sender's IS-05 settings at one time."""
+
+    active: Json
+    staged: Json
+
+
 class Senders:
-    def __init__(self, view: View, nodes: Nodes) -> None:
-        self._view, self._nodes = view, nodes
+    def __init__(self, view: View, nodes: Nodes, ends: Ends) -> None:
+        self._view, self._nodes, self._ends = view, nodes, ends
 
-    async def active(self, sender: Json) -> Json:
-        active: Json = await self._nodes.get(
-            sender, CONNECTION, f"single/senders/{sender['id']}/active", answers.Active
-        )
-        return active
+    async def snapshot(self, sender: Json) -> Snapshot:
+        return Snapshot(*[await self._ends.read("sender", sender, which) for which in ("active", "staged")])
 
-    async def switch(self, sender: Json, enabled: bool, domain_id: str | None = None) -> None:
-        patch: Json = {"master_enable": enabled, "activation": NOW}
-        if domain_id is not None:
-            patch["transport_params"] = [{"mxl_domain_id": domain_id}]
-        await self._nodes.call(sender, CONNECTION, "PATCH", f"single/senders/{sender['id']}/staged", patch)
+    async def restore(self, sender: Json, snapshot: Snapshot) -> None:
+        """Activate what was active, and stage what was staged."""
+        await self._activate(sender, snapshot.active)
+        if (staged := settings(sender, snapshot.staged)) != settings(sender, snapshot.active):
+            await self._ends.change("sender", sender, staged)
 
     async def constraints(self, sender: Json) -> list[Json] | None:
         """None for a sender that IS-11 does not manage."""
@@ -51,6 +67,13 @@ class Senders:
         except Conflict as conflict:
             raise ApiError(409, str(conflict)) from None
 
+    def reachable_sets(self, sender: Json, receivers: Sequence[Json], favoured: str | None) -> list[ConstraintSet]:
+        """What the receivers have in common, and the sender says that it can make."""
+        if sets := within_reach(sender, self.common_sets(receivers, favoured)):
+            return sets
+        names = " and ".join(map(self._view.name, receivers))
+        raise ApiError(409, f"{self._view.name(sender)} can make none of the formats that {names} have in common")
+
     async def assurance(self, sender: Json, receivers: Sequence[Json]) -> list[str]:
         """IS-11 asks that the user be told when a sender's constraints would let it leave its receivers behind."""
         if sets := await self.constraints(sender):
@@ -72,25 +95,52 @@ class Senders:
         note = f"{self._view.name(sender)} cannot be constrained by {', '.join(left_out)}, so that is not assured"
         return [each for each in usable if each], [note] if left_out else []
 
-    async def constrain(self, sender: Json, sets: list[Json]) -> bool:
-        """Set the active constraints, or with none, clear them. True if the sender had to be restarted for it."""
-        method, body = ("PUT", {"constraint_sets": sets}) if sets else ("DELETE", None)
+    async def constrain(self, sender: Json, sets: list[Json], by_way_of: Parameters | None = None) -> bool:
+        """Set the active constraints, or with none, clear them. True if the sender had to be restarted for it.
+
+        Loose constraints let a sender stay as it is, so `by_way_of` first takes it to one format, if it will go.
+        """
+        steps = [sets]
+        if by_way_of:
+            exact = ConstraintSet({urn: Constraint((value,)) for urn, value in by_way_of.items()})
+            steps.insert(0, (await self.supported_part(sender, [exact]))[0])
+        stopped: Snapshot | None = None
         try:
-            await self._nodes.call(sender, COMPATIBILITY, method, _path(sender, "active"), body)
-            return False
-        except ApiError as error:
-            if error.status != 423 or not (await self.active(sender))["master_enable"]:
-                raise
-        await self.switch(sender, False)
-        try:
-            await self._nodes.call(sender, COMPATIBILITY, method, _path(sender, "active"), body)
+            while steps:
+                method, body = ("PUT", {"constraint_sets": steps[0]}) if steps[0] else ("DELETE", None)
+                try:
+                    await self._nodes.request(sender, COMPATIBILITY, method, _path(sender, "active"), body)
+                except ApiError as error:
+                    if (
+                        error.status == 423
+                        and not stopped
+                        and (now := await self.snapshot(sender)).active["master_enable"]
+                    ):
+                        stopped = now
+                        await self._activate(sender, now.active | {"master_enable": False})
+                        continue
+                    if len(steps) == 1:
+                        raise
+                steps.pop(0)
         finally:
-            await self.switch(sender, True)
-        return True
+            if stopped:
+                await self.restore(sender, stopped)
+        return stopped is not None
 
     async def is_ours_to_clear(self, sender: Json) -> bool:
         sets = await self.constraints(sender)
         return bool(sets) and all(each.label == _OUR_LABEL for each in parse_sets(sets or []))
+
+    async def _activate(self, sender: Json, state: Json) -> None:
+        """Every parameter is spelled out, or the sender would take up what is staged and resolve `auto` afresh."""
+        patch = settings(sender, state) | {"activation": NOW}
+        try:
+            await self._ends.change("sender", sender, patch)
+        except ApiError as error:
+            if error.status != 400:
+                raise
+            del patch["transport_params"]  # it insists on choosing them; its receivers are then told what it chose
+            await self._ends.change("sender", sender, patch)
 
 
 def _path(sender: Json, which: str) -> str:

@@ -1,12 +1,14 @@
 """What a registry holds: read once, or followed over WebSocket subscriptions."""
 
 import asyncio
+import contextlib
+import json
 import logging
+import math
 import ssl
 from typing import Any
 
 import httpx
-import orjson
 import websockets
 
 from .._errors import ApiError
@@ -14,20 +16,24 @@ from .._store import KINDS, Json
 from .._tasks import until_one_ends
 from ..capabilities import Parameters, flow_parameters
 from ..discovery import Locator
+from . import _query as query
+from ._mending import id_of, mend
 
 log = logging.getLogger("nmos.controller")
 
-_API = "/x-nmos/query/v1.3"
-_DOWNGRADE = {"query.downgrade": "v1.2"}  # v1.2 nodes are invisible without it
-_PAGE, _MOST_PAGES = 1000, 100_000
-_PING, _RETRY, _DISCOVERY_WAIT = 5.0, 1.0, 3.0
+_RETRY, _POLL, _DISCOVERY_WAIT = 1.0, 5.0, 3.0
+_TRANSPORT_CAP = "urn:x-nmos:cap:transport:"
+_SENDER_ATTRIBUTES = ("bit_rate", "st2110_21_sender_type", "packet_transmission_mode", "hkep", "privacy")
 # The last three are what JSON of the wrong shape raises.
 _FAULTS = (httpx.HTTPError, httpx.InvalidURL, websockets.WebSocketException, OSError, ValueError, KeyError, TypeError)
 
 
 class View:
+    """A resource that breaks its schema is mended or left out, and `faults` says so, by its kind and id."""
+
     def __init__(self, locator: Locator, client: httpx.AsyncClient, tls: ssl.SSLContext | None = None) -> None:
         self.resources: dict[str, dict[str, Json]] = {kind: {} for kind in KINDS}
+        self.faults: dict[tuple[str, str], str] = {}
         self.url: str | None = None
         self.live = False
         self.problem = ""
@@ -51,7 +57,11 @@ class View:
         raise ApiError(502, "; ".join(problems) or self._none_found())
 
     async def run(self) -> None:
-        """Follow a registry until cancelled, and start over with the next one whenever it is lost."""
+        """Follow a registry until cancelled, and start over with the next one whenever it is lost.
+
+        While none can be followed, one that can still be read is read every few seconds.
+        """
+        clock, polled = asyncio.get_running_loop().time, -math.inf
         while True:
             for url in self._locator.urls():
                 try:
@@ -60,6 +70,10 @@ class View:
                     self._lost(_describe(url, error))
             if not self._locator.urls():
                 self._lost(self._none_found())
+            elif clock() - polled >= _POLL:
+                with contextlib.suppress(ApiError):
+                    await self.load()
+                polled = clock()
             await self._locator.changed(_RETRY)
 
     def get(self, kind: str, id: str | None) -> Json | None:
@@ -69,7 +83,7 @@ class View:
         """By id, label, `node label/label`, or the start of an id. Letter case counts only if it has to."""
         candidates = self.resources[kind].values()
         for matches in (
-            lambda each: text.lower() == each["id"],
+            lambda each: text.lower() == each["id"].lower(),
             lambda each: text in (each["label"], self.name(each)),
             lambda each: text.casefold() in (each["label"].casefold(), self.name(each).casefold()),
             lambda each: len(text) >= 4 and each["id"].startswith(text.lower()),
@@ -83,7 +97,9 @@ class View:
         raise ApiError(404, f"no {kind} is called {text!r}")
 
     def device_of(self, resource: Json) -> Json | None:
-        return resource if "node_id" in resource else self.get("device", resource.get("device_id"))
+        if "device_id" in resource and "controls" not in resource:
+            return self.get("device", str(resource["device_id"]))
+        return resource if "node_id" in resource and "controls" in resource else None
 
     def node_of(self, resource: Json) -> Json | None:
         return self.get("node", device["node_id"]) if (device := self.device_of(resource)) else None
@@ -93,39 +109,40 @@ class View:
         return f"{node['label']}/{resource['label']}" if node else str(resource["label"])
 
     def stream_of(self, sender: Json) -> tuple[str | None, Parameters]:
-        """The format of a sender's Flow, and its parameters."""
+        """The format of a sender's Flow, and the parameters of the two."""
+        own = {
+            _TRANSPORT_CAP + name: sender[name]
+            for name in _SENDER_ATTRIBUTES
+            if isinstance(sender.get(name), str | int)
+        }
         if (flow := self.get("flow", sender.get("flow_id"))) is None:
-            return None, {}
-        return flow["format"], flow_parameters(flow, self.get("source", flow["source_id"]))
+            return None, own
+        return flow["format"], {**flow_parameters(flow, self.get("source", flow["source_id"])), **own}
 
     async def _read(self, url: str) -> None:
-        lists = await asyncio.gather(*(self._read_all(url, kind) for kind in KINDS), return_exceptions=True)
-        resources = {}
-        for kind, found in zip(KINDS, lists, strict=True):
+        reads = (query.read_all(self._client, url, kind) for kind in KINDS)
+        lists = {}
+        for kind, found in zip(KINDS, await asyncio.gather(*reads, return_exceptions=True), strict=True):
             if isinstance(found, BaseException):
                 raise found
-            resources[kind] = found
-        self.resources, self.url, self.revision = resources, url, self.revision + 1
+            lists[kind] = found
+        self.resources, self.faults = {kind: {} for kind in KINDS}, {}
+        for kind, listed in lists.items():
+            for place, each in enumerate(listed):
+                self._take(kind, id_of(each) or f"number {place + 1}", each)
+        self.url, self.revision = url, self.revision + 1
 
-    async def _read_all(self, url: str, kind: str) -> dict[str, Json]:
-        """Pages by order of creation, which an update in the meantime does not disturb."""
-        paging = {"paging.order": "create", "paging.limit": str(_PAGE)}
-        for parameters in (_DOWNGRADE | paging, _DOWNGRADE, paging, {}):
-            response = await self._client.get(f"{url}{_API}/{kind}s", params=parameters)
-            if response.status_code != 501:
-                break
-        found: dict[str, Json] = {}
-        for _ in range(_MOST_PAGES):
-            page = response.raise_for_status().json()
-            before = len(found)
-            found |= {each["id"]: each for each in page}
-            if len(found) == before or "prev" not in response.links or response.headers.get("x-paging-since") == "0:0":
-                break
-            # Only the link's query is used: behind a port mapping its host may not be one that we can reach.
-            response = await self._client.get(
-                response.url.copy_with(query=httpx.URL(response.links["prev"]["url"]).query)
-            )
-        return found
+    def _take(self, kind: str, id: str, given: Any) -> None:
+        self._drop(kind, id)
+        resource, fault = mend(kind, given)
+        if resource is not None:
+            self.resources[kind][id] = resource
+        if fault:
+            self.faults[kind, id] = f"{'it is left out' if resource is None else 'it breaks the IS-04 schema'}: {fault}"
+
+    def _drop(self, kind: str, id: str) -> None:
+        self.resources[kind].pop(id, None)
+        self.faults.pop((kind, id), None)
 
     async def _follow(self, url: str) -> None:
         """No message is known to end the first sync, so the state comes from a read made after subscribing.
@@ -133,7 +150,7 @@ class View:
         sockets: list[websockets.ClientConnection] = []
         try:
             for kind in KINDS:
-                sockets.append(await self._subscribe(url, kind))
+                sockets.append(await query.subscribe(self._client, url, kind, self._tls))
             await self._read(url)
             self.live, self.problem = True, ""
             log.info("following the registry at %s", url)
@@ -142,26 +159,20 @@ class View:
             for socket in sockets:
                 socket.transport.abort()
 
-    async def _subscribe(self, url: str, kind: str) -> websockets.ClientConnection:
-        for parameters in (_DOWNGRADE, {}):
-            request = {"max_update_rate_ms": 100, "persist": False, "resource_path": f"/{kind}s", "params": parameters}
-            response = await self._client.post(f"{url}{_API}/subscriptions", json=request)
-            if response.status_code != 501:
-                break
-        href = response.raise_for_status().json()["ws_href"]
-        options: dict[str, Any] = {"ssl": self._tls} if href.startswith("wss:") and self._tls else {}
-        return await websockets.connect(
-            href, proxy=None, max_size=None, max_queue=None, ping_interval=_PING, ping_timeout=_PING,
-            open_timeout=_PING, close_timeout=1, compression=None, **options,
-        )  # fmt: skip
-
     async def _listen(self, kind: str, socket: websockets.ClientConnection) -> None:
         while True:
-            for event in orjson.loads(await socket.recv())["grain"]["data"]:
+            message = await socket.recv()
+            try:
+                events = [each for each in json.loads(message)["grain"]["data"] if isinstance(each, dict)]
+            except (ValueError, KeyError, TypeError, RecursionError):
+                log.warning("the registry sent a message about %ss that is not a grain", kind)
+                continue
+            for event in events:
+                id = id_of(event.get("post")) or id_of(event.get("pre")) or ascii(event.get("path")).strip("'")[:80]
                 if event.get("post"):
-                    self.resources[kind][event["path"]] = event["post"]
+                    self._take(kind, id, event["post"])
                 else:
-                    self.resources[kind].pop(event["path"], None)
+                    self._drop(kind, id)
             self.revision += 1
 
     def _lost(self, problem: str) -> None:

@@ -58,6 +58,7 @@ async function refresh() {
   showLink(model.live ? `Registry ${model.registry}` : model.problem || "Looking for a registry", model.live);
   ourNodes = new Set(model.nodes.filter((node) => node.status_href).map((node) => node.id));
   const alerts = [...model.senders, ...model.receivers].filter((end) => end.alert).map((end) => `${end.name}: ${end.alert}`);
+  alerts.push(...model.faults);
   if (alerts.length > MOST_ALERTS) alerts.splice(MOST_ALERTS, Infinity, `and ${alerts.length - MOST_ALERTS} more`);
   showList(byId("alerts"), alerts.map((text) => element("li", "bad", text)), "None");
   showList(byId("nodes"), model.nodes.map(nodeItem), "None");

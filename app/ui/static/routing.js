@@ -26,6 +26,7 @@ function judge(sender, receiver) {
   if (receiver.sender_id === sender.id) return { kind: "on", reason: "connected" };
   const mismatch = model.mismatches[model.classes[sender.id]][model.classes[receiver.id]];
   if (mismatch && !mismatch[1]) return { kind: "never", reason: mismatch[0] };
+  if (!receiver.is05) return { kind: "never", reason: "the receiver has no IS-05 API" };
   if (sender.domains && receiver.domains && !sender.domains.some((id) => receiver.domains.includes(id))) {
     return { kind: "apart", reason: "they share no MXL domain, so the flow would have to be replicated" };
   }
@@ -35,19 +36,20 @@ function judge(sender, receiver) {
 
 // A search that finds nothing on one side leaves that side whole, so there is still something to route to.
 function lines(ends, words, otherSideFound) {
-  const found = ends.filter(matching(words)), grouped = new Map(model.nodes.map((node) => [node.id, []]));
+  const nodes = [...model.nodes, { id: null, label: "No node" }];
+  const found = ends.filter(matching(words)), grouped = new Map(nodes.map((node) => [node.id, []]));
   for (const end of found.length || !otherSideFound ? found : ends) grouped.get(end.node_id)?.push(end);
-  return model.nodes.filter((node) => grouped.get(node.id).length).flatMap((node) => [
-    { key: node.id, label: node.label, group: true },
+  return nodes.filter((node) => grouped.get(node.id).length).flatMap((node) => [
+    { key: node.id ?? "", label: node.label, group: true },
     ...grouped.get(node.id).map((end) => ({
-      key: end.id, label: end.label, note: end.summary, end,
+      key: end.id, label: end.label, note: [!end.transport.startsWith("mxl") && end.transport, end.summary, !end.is05 && "no IS-05"].filter(Boolean).join(" · "), end,
       lamp: `${end.format}${end.active ? " active" : ""}${end.alert ? " alert" : ""}`,
     })),
   ]);
 }
 
 function matching(words) {
-  return (end) => words.every((word) => `${end.name} ${end.summary}`.toLowerCase().includes(word) || end.id === word);
+  return (end) => words.every((word) => `${end.name} ${end.summary} ${end.transport}`.toLowerCase().includes(word) || end.id === word);
 }
 
 export function drawRouting(latest = model) {
@@ -75,8 +77,8 @@ function drawCrosspoint() {
   byId("verdict").className = { on: "good", differs: "warn", apart: "bad", fits: "" }[kind] ?? "dim";
   byId("take").disabled = busy || !["fits", "on"].includes(kind);
   byId("preset").disabled = kind !== "fits";
-  byId("disconnect").disabled = busy || !receiver?.active;
-  byId("cancel").disabled = busy || !receiver;
+  byId("disconnect").disabled = busy || !receiver?.active || !receiver.is05;
+  byId("cancel").disabled = busy || !receiver?.is05;
   Object.assign(byId("negotiate"), { hidden: kind !== "differs" || !sender.is11, disabled: busy });
   Object.assign(byId("replica"), { hidden: kind !== "apart", disabled: busy });
   Object.assign(byId("salvo"), { hidden: !presets.size, disabled: busy, textContent: `Take ${presets.size} preset${presets.size === 1 ? "" : "s"} (T)` });

@@ -1,0 +1,154 @@
+"""Carrying out plans, whole or not at all."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator, Sequence
+
+from .._errors import ApiError
+from .._store import Json
+from ..capabilities import explain, receiver_sets
+from ..connection import TRANSPORT
+from . import _sdp as sdp
+from . import _urns as urns
+from ._audience import Audience
+from ._ends import CANCEL, NOW, Answer, Ends, activation, is_scheduled, settings
+from ._nodes import UNKNOWN
+from ._plans import Plan
+from ._senders import Senders
+from ._transports import Stream, pointing
+from ._view import View
+
+_LOCKED = "has a scheduled activation; wait for it, or cancel it"
+_DEPENDENT = 424  # a receiver that is as it was, because another failed
+
+
+class Take:
+    """One salvo. Afterwards `notes` says what else was done, and `before` has each receiver's earlier `/active`."""
+
+    def __init__(self, view: View, ends: Ends, senders: Senders, audience: Audience, plans: Sequence[Plan]) -> None:
+        self.notes: list[str] = []
+        self.before: dict[str, Json] = {}
+        self._view, self._ends, self._senders, self._audience, self._plans = view, ends, senders, audience, plans
+        self._receivers = [each for plan in plans for each in plan.receivers]
+        self._begun: list[Plan] = []
+        self._streams: dict[str, Stream] = {}  # by sender: what its other receivers were last pointed at
+
+    async def run(self, at: int | None) -> dict[str, Answer]:
+        """The answers are by receiver. Raises `ApiError` if a sender cannot be made ready."""
+        if locked := await self._locked():
+            if any(each.constraints is not None for each in self._plans):
+                raise ApiError(423, f"{self._view.name(locked[0])} {_LOCKED}")
+            return self._all_failed({each["id"]: Answer(423, f"it {_LOCKED}") for each in locked}, {})
+        patches: dict[str, Json] = {}
+        try:
+            for plan in self._plans:
+                patches |= await self._prepare(plan, at)
+        except ApiError as error:
+            await self._undo({}, at)
+            raise ApiError(error.status, "; ".join([error.message, *self.notes])) from None
+        answers = await self._ends.patch_receivers(self._receivers, patches)
+        refused = {id: each for id, each in answers.items() if each.error is not None and each.code != UNKNOWN}
+        if not refused:  # what is unknown may well have been done, and would then need its sender as it is now
+            return answers
+        return self._all_failed(refused, await self._undo(answers, at))
+
+    async def _locked(self) -> list[Json]:
+        async def look(receiver: Json) -> bool:
+            with contextlib.suppress(ApiError):  # it may take a PATCH all the same
+                self.before[receiver["id"]] = await self._ends.read("receiver", receiver, "active")
+                return is_scheduled(await self._ends.read("receiver", receiver, "staged"))
+            return False
+
+        found = await asyncio.gather(*map(look, self._receivers))
+        return [each for each, locked in zip(self._receivers, found, strict=True) if locked]
+
+    async def _prepare(self, plan: Plan, at: int | None) -> dict[str, Json]:
+        """Make the sender ready, and return the patch for each of its receivers."""
+        sender, name, stream = plan.sender, self._view.name(plan.sender), plan.stream
+        self.notes += plan.notes
+        if plan.before is not None:
+            self._begun.append(plan)
+        if plan.constraints is not None:
+            restarted = await self._senders.constrain(sender, plan.constraints)
+            self.notes.append(
+                f"{name} was {'restarted in' if restarted else 'set to'} a format that all its receivers take"
+            )
+        if plan.switch is not None:
+            await self._ends.change("sender", sender, plan.switch | {"activation": NOW})
+            self.notes.append(f"{name} was {'enabled' if stream is None else 'pointed at its receiver'}")
+        if stream is None or plan.before is not None:
+            stream = await self._keep_listeners(plan)
+        if urns.transport(sender) == TRANSPORT and not stream.legs[0].get("mxl_flow_id"):
+            raise ApiError(409, f"{name} is enabled, but names no flow")
+        if plan.stream is None and stream.file:  # only now is there a file to judge
+            for each in plan.receivers:
+                if reason := explain(receiver_sets(each), sdp.parameters(stream.file["data"])):
+                    raise ApiError(409, f"{name} does not fit {self._view.name(each)}: {reason}")
+        timing = {"activation": activation(at)}
+        return {id: pointing(sender, stream, limits) | timing for id, limits in plan.limits.items()}
+
+    async def _keep_listeners(self, plan: Plan) -> Stream:
+        id, now = plan.sender["id"], await self._ends.stream(plan.sender)
+        known = self._streams.get(id) or plan.stream or Stream(plan.active["transport_params"] if plan.active else [])
+        self._streams[id] = now
+        await self._audience.follow(plan.sender, known, now, plan.listeners)
+        return now
+
+    async def _undo(self, answers: dict[str, Answer], at: int | None) -> dict[str, Answer]:
+        """Senders first, so that receivers go back to the formats that they had. Gives those that did not go back."""
+        self.notes = []
+        if at is not None:
+            taken = [each for each in self._receivers if each["id"] in answers and answers[each["id"]].code != 423]
+            cancelled = await self._ends.patch_receivers(taken, {each["id"]: CANCEL for each in taken})
+            stuck = {id for id, each in cancelled.items() if each.error is not None}
+        for plan in reversed(self._begun):
+            with self._trying(plan.sender):
+                await self._undo_sender(plan)
+                self.notes.append(f"{self._view.name(plan.sender)} was put back as it was")
+        if at is None:
+            changed = self._receivers if answers or self._begun else []
+            back = await asyncio.gather(*map(self._undo_receiver, changed))
+            stuck = {each["id"] for each, done in zip(changed, back, strict=True) if not done}
+        return {id: each for id, each in answers.items() if id in stuck or each.code == UNKNOWN}
+
+    async def _undo_sender(self, plan: Plan) -> None:
+        sender, senders = plan.sender, self._senders
+        assert plan.before is not None
+        if plan.switch is not None:
+            await senders.restore(sender, plan.before)
+        if plan.constraints is not None and await senders.constraints(sender) != plan.old_constraints:
+            await senders.constrain(sender, plan.old_constraints, plan.parameters)
+        if plan.stream is not None:
+            await self._keep_listeners(plan)
+
+    async def _undo_receiver(self, receiver: Json) -> bool:
+        """Whether it took the patch or not: its sender's new format may have stopped it."""
+        with self._trying(receiver):
+            if (before := self.before.get(receiver["id"])) is None:
+                raise ApiError(502, "what it was doing could not be read")
+            wanted, now = settings(receiver, before), await self._ends.read("receiver", receiver, "active")
+            for plan in self._begun:  # a sender that was restarted may have a new flow id or transport file
+                stream = self._streams.get(plan.sender["id"])
+                if (
+                    before["master_enable"]
+                    and before.get("sender_id") == plan.sender["id"]
+                    and stream not in (None, plan.stream)
+                ):
+                    assert stream is not None
+                    wanted = pointing(plan.sender, stream, await self._ends.constraints("receiver", receiver))
+            if settings(receiver, now) != wanted:
+                await self._ends.change("receiver", receiver, wanted | {"activation": NOW})
+            return True
+        return False
+
+    @contextlib.contextmanager
+    def _trying(self, end: Json) -> Iterator[None]:
+        try:
+            yield
+        except ApiError as error:
+            self.notes.append(f"{self._view.name(end)} could not be put back as it was: {error.message}")
+
+    def _all_failed(self, refused: dict[str, Answer], standing: dict[str, Answer]) -> dict[str, Answer]:
+        culprit = next(self._view.name(each) for each in self._receivers if each["id"] in refused)
+        spared = Answer(_DEPENDENT, f"it stays as it was, since {culprit} could not be connected")
+        return {each["id"]: spared for each in self._receivers} | standing | refused
