@@ -22,6 +22,8 @@ _RANGES = {
     "sample_rate": Constraint(None, 8000, 192_000),
     "channel_count": Constraint(None, 1, 64),
 }
+_MEDIA_TYPES, _COLORSPACES = ("video/v210", "video/v210a"), ("BT709", "BT2020", "BT601")
+_INTERLACED, _INTERLACED_RATES = ("interlaced_tff", "interlaced_bff"), (Fraction(25), Fraction(30000, 1001))
 _MOST_OPTIONS = 6
 
 
@@ -51,6 +53,36 @@ class Acceptor:
 @lru_cache(1024)
 def _unpacked(packed: bytes) -> Acceptor:
     return Acceptor(pickle.loads(packed))
+
+
+@lru_cache(256)
+def capabilities(format: mxl.Format, *, adaptable: bool) -> tuple[ConstraintSet, ...]:
+    """BCP-004-02: a sender's own format, and if it is adaptable, the others that `choose` can give it."""
+    values = parameters(format)
+    exact = {urn: Constraint((value,)) for urn, value in values.items()}
+    if not adaptable:
+        return (ConstraintSet(exact, label=str(format)),)
+
+    def widened(label: str, **lists: Sequence[Any]) -> ConstraintSet:
+        listed = {FORMAT + name: Constraint(tuple(dict.fromkeys(each))) for name, each in lists.items()}
+        return ConstraintSet(exact | ranges | listed, label=label)
+
+    ranges = {urn: _stretched(urn, values[urn]) for name in _RANGES if (urn := FORMAT + name) in values}
+    own = ConstraintSet(exact, 100, str(format))
+    if not isinstance(format, mxl.VideoFormat):
+        return own, widened(f"any {format.kind}")
+    common = {"media_type": _MEDIA_TYPES, "colorspace": (*_COLORSPACES, format.colorspace)}
+    return (
+        own,
+        widened("progressive", **common, interlace_mode=["progressive"]),
+        widened("interlaced", **common, interlace_mode=_INTERLACED, grain_rate=_INTERLACED_RATES),
+    )
+
+
+def _stretched(urn: str, configured: Any) -> Constraint:
+    """A client's range, out to the configured value. That also gives the bounds its type, so rates are rationals."""
+    usual, number = _RANGES[urn.removeprefix(FORMAT)], type(configured)
+    return Constraint(None, min(number(usual.minimum), configured), max(number(usual.maximum), configured))
 
 
 def choose(
@@ -97,13 +129,9 @@ def _variants(base: mxl.Format, wanted: ConstraintSet) -> Iterator[mxl.Format]:
         rasters = sorted(itertools.product(widths, heights), key=lambda each: each not in usual)
         choices = {
             "raster": rasters[:1],
-            "alpha": [
-                each == "video/v210a" for each in options("media_type", base.media_type, "video/v210", "video/v210a")
-            ][:1],
-            "colorspace": options("colorspace", base.colorspace, "BT709", "BT2020", "BT601")[:1],
-            "interlace_mode": options(
-                "interlace_mode", base.interlace_mode, "progressive", "interlaced_tff", "interlaced_bff"
-            ),
+            "alpha": [each == "video/v210a" for each in options("media_type", base.media_type, *_MEDIA_TYPES)][:1],
+            "colorspace": options("colorspace", base.colorspace, *_COLORSPACES)[:1],
+            "interlace_mode": options("interlace_mode", base.interlace_mode, "progressive", *_INTERLACED),
             "rate": options("grain_rate", base.rate, *_FRAME_RATES),
         }
     for values in itertools.product(*choices.values()):

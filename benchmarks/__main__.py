@@ -26,6 +26,7 @@ SUITES = {
     "uhd": load.uhd,
     "channels": load.channels,
     "idle": load.idle,
+    "idle-controller": load.idle_controller,
     "soak": load.soak,
 }
 

@@ -5,6 +5,7 @@ import time
 
 import psutil
 
+from tests.support import wait_for
 from tests.support.servers import NOW
 
 from .common import Client, limit, site
@@ -107,6 +108,27 @@ def idle(seconds=10):
         node.enable("in", False)
         memory = sum(map(megabytes, (psutil.Process(node.process.pid), *node.family())))
         yield limit("Memory: a node and its fork server, with no worker to share pages with", memory, "MB", 120)
+
+
+def idle_controller(seconds=60):
+    """With no browser. A minute has at least two of its rounds over the node."""
+    with site() as place:
+        place.registry()
+        place.node(
+            senders={f"s{n}": {"video": "1080p50"} for n in range(100)},
+            receivers={f"r{n}": {"video": "any"} for n in range(100)},
+        )
+        controller = place.controller()
+
+        def all_read():
+            found = controller.get("/api/v1/overview")
+            return sum(bool(each["is11"]) for each in found["senders"] + found["receivers"]) == 200
+
+        wait_for(all_read, 60)
+        before = cpu_seconds(controller.process.pid)
+        time.sleep(seconds)
+        share = 100 * (cpu_seconds(controller.process.pid) - before) / seconds
+        yield limit("An idle controller with 200 senders and receivers, of one core", share, "%", 1)
 
 
 def soak(seconds=1200):

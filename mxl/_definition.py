@@ -14,6 +14,7 @@ from .text import read_json_object
 
 _GROUP_HINT = "urn:x-nmos:tag:grouphint/v1.0"
 _LATENCY, _MOST_LATENCY = "urn:x-nmos-mxl:tag:latency-ms/v1.0", 2000
+_IS04_ID = "urn:x-nmos-mxl:tag:is-04-flow/v1.0"
 _T = TypeVar("_T")
 
 Id = str | uuid.UUID
@@ -24,6 +25,7 @@ class FlowDefinition:
     """A flow's identity and format. The SDK insists on a label and a `group:role` hint.
 
     `latency_ms` says how late the writer may be while it waits for an input, so that its readers wait as long.
+    `is04_id` is the id of its IS-04 Flow, where that is not `id`.
     """
 
     id: str
@@ -34,6 +36,7 @@ class FlowDefinition:
     source_id: str | None = None
     device_id: str | None = None
     latency_ms: int = 0
+    is04_id: str | None = None
 
     if TYPE_CHECKING:  # it takes more types than it keeps
 
@@ -47,21 +50,27 @@ class FlowDefinition:
             source_id: Id | None = ...,
             device_id: Id | None = ...,
             latency_ms: int = ...,
+            is04_id: Id | None = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "id", canonical_id(self.id))
-        for name in ("source_id", "device_id"):  # not checked: another program's flow may have anything there
+        for name in (
+            "source_id",
+            "device_id",
+            "is04_id",
+        ):  # not checked: another program's flow may have anything there
             if (owner := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(owner))
 
     def to_json(self) -> str:
         owners = {"source_id": self.source_id, "device_id": self.device_id}
+        tags = {_LATENCY: self.latency_ms, _IS04_ID: self.is04_id}
         body = {
             "id": self.id,
             "label": self.label or self.id,
             "description": self.description,
-            "tags": {_GROUP_HINT: [self.group_hint]} | ({_LATENCY: [str(self.latency_ms)]} if self.latency_ms else {}),
+            "tags": {_GROUP_HINT: [self.group_hint]} | {name: [str(each)] for name, each in tags.items() if each},
             "parents": [],
             **{key: value for key, value in owners.items() if value},
             **format_attributes(self.format),
@@ -123,6 +132,7 @@ def _parse(body: dict[str, Any]) -> FlowDefinition:
     return FlowDefinition(
         id=_field(body, "id", str),
         format=_parse_format(body),
+        is04_id=tag(_IS04_ID) or None,
         label=text("label") or "",
         group_hint=tag(_GROUP_HINT),
         description=text("description") or "",

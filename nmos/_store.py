@@ -44,11 +44,15 @@ class ResourceStore:
             self._listings[kind] = orjson.dumps(list(self.all(kind)))
         return self._listings[kind]
 
-    def put(self, kind: str, resource: Json) -> None:
-        """Add a resource, or set these attributes of it. It gets a new version only if that changes it."""
-        old = self.find(kind, resource["id"])
-        if old is None or any(key not in old or old[key] != value for key, value in resource.items()):
-            self._store(kind, (old or {}) | resource)
+    def put(self, kind: str, resource: Json, *, whole: bool = False) -> None:
+        """Add a resource, or set these attributes of it. It gets a new version only if that changes it.
+
+        With `whole`, its other attributes are removed.
+        """
+        old = self.find(kind, resource["id"]) or {}
+        new = {key: value for key, value in old.items() if not whole or key == "version"} | resource
+        if new != old:
+            self._store(kind, new)
 
     def touch(self, kind: str, id: str, **changes: Any) -> None:
         """Give a resource a new version, changed or not."""

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, NotRequired
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 from typing_extensions import TypedDict
 
 from .._errors import ApiError
@@ -18,10 +18,16 @@ class ActiveConstraints(TypedDict):
     constraint_sets: Annotated[list[Annotated[dict[str, Any], Field(min_length=1)]], Field(max_length=MAX_SETS)]
 
 
+def _not_zero(denominator: int) -> int:
+    if denominator == 0:
+        raise ValueError("a denominator cannot be 0")
+    return denominator
+
+
 @closed
 class Rational(TypedDict):
     numerator: int
-    denominator: NotRequired[Annotated[int, Field(ge=1)]]
+    denominator: NotRequired[Annotated[int, AfterValidator(_not_zero), Field(json_schema_extra={"not": {"const": 0}})]]
 
 
 _Listed = Field(min_length=1, max_length=MAX_VALUES)

@@ -46,11 +46,11 @@ class Audience:
         async def ask(receiver: Json) -> Listener:
             try:
                 if receiver["device_id"] not in silent:
-                    # In this order, a take that happens between the two is seen by both, and not by neither.
-                    staged = await self._ends.read("receiver", receiver, "staged")
-                    fed = takes(receiver, await self._ends.read("receiver", receiver, "active"))
+                    active, staged = await self._ends.snapshot("receiver", receiver)
                     pending = staged if is_scheduled(staged) else None
-                    return Listener(receiver, fed, pending is not None and takes(receiver, staged), pending)
+                    return Listener(
+                        receiver, takes(receiver, active), pending is not None and takes(receiver, staged), pending
+                    )
             except ApiError as error:
                 if isinstance(error, Unreachable):
                     silent.add(receiver["device_id"])

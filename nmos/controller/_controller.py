@@ -87,7 +87,8 @@ class Controller:
             take = Take(self.view, self._ends, self._senders, self._audience, plans)
             outcome = self._outcome(receivers.values(), await take.run(at))
         outcome.notes += take.notes
-        moved = [(receivers[each["id"]], take.before.get(each["id"])) for each in outcome.results if not each["error"]]
+        before = {id: each.active for id, each in take.before.items()}
+        moved = [(receivers[each["id"]], before.get(each["id"])) for each in outcome.results if not each["error"]]
         await self._release_all([each for each in moved if _named(*each) != sources[each[0]["id"]]], at, outcome)
         return outcome
 

@@ -25,6 +25,13 @@ class Answer(NamedTuple):
     error: str | None = None
 
 
+class Snapshot(NamedTuple):
+    """An end's IS-05 settings at one time."""
+
+    active: Json
+    staged: Json
+
+
 def activation(at: int | None) -> Json:
     return NOW if at is None else {"mode": "activate_scheduled_absolute", "requested_time": format_time(at)}
 
@@ -52,6 +59,16 @@ class Ends:
         """`staged` or `active`."""
         state: Json = await self._nodes.get(end, CONNECTION, _path(kind, end, which), answers.Settings)
         return state
+
+    async def snapshot(self, kind: str, end: Json) -> Snapshot:
+        """An activation that happens between the two reads shows in both, and so cannot be missed."""
+        staged = await self.read(kind, end, "staged")
+        return Snapshot(await self.read(kind, end, "active"), staged)
+
+    async def restage(self, kind: str, end: Json, snapshot: Snapshot) -> None:
+        """Activating what was active has overwritten what was staged."""
+        if (staged := settings(end, snapshot.staged)) != settings(end, snapshot.active):
+            await self.change(kind, end, staged)
 
     async def constraints(self, kind: str, end: Json) -> list[Json]:
         return list(await self._nodes.get(end, CONNECTION, _path(kind, end, "constraints"), answers.Legs))
@@ -182,6 +199,12 @@ def _confirms(body: Any, patch: Json) -> bool:
 
 
 def _shows(state: Json, patch: Json) -> bool:
+    if (
+        isinstance(file := patch.get("transport_file"), dict)
+        and file.get("data")
+        and state.get("transport_file") != file
+    ):
+        return False
     legs = zip(state["transport_params"], patch.get("transport_params", ()), strict=False)
     return all(state.get(key) == patch[key] for key in ("master_enable", "sender_id") if key in patch) and all(
         value == AUTO or leg.get(key) == value for leg, asked in legs for key, value in asked.items()

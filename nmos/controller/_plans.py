@@ -12,10 +12,10 @@ from . import _answers as answers
 from . import _sdp as sdp
 from . import _urns as urns
 from ._audience import Audience, Listener
-from ._ends import Ends
+from ._ends import Ends, Snapshot
 from ._fit import mismatch
 from ._nodes import STATUS_SERVICE, Nodes
-from ._senders import Senders, Snapshot
+from ._senders import Senders
 from ._transports import Stream, choices, is_multicast
 from ._view import View
 
@@ -68,7 +68,7 @@ class Planner:
         elif plan.active and transport == urns.RTP:
             await self._choose_destination(plan, plan.active, wishes)
         if plan.switch or plan.constraints is not None:
-            plan.before = await self._senders.snapshot(sender)
+            plan.before = await self._ends.snapshot("sender", sender)
         return plan
 
     def _misfits(self, plan: Plan, wishes: Wishes) -> str:
@@ -105,6 +105,8 @@ class Planner:
         if plan.switch and domain != options[0]:
             plan.switch["transport_params"] = [{"mxl_domain_id": domain}]
         for receiver, listed in zip(plan.receivers, theirs, strict=True):
+            if listed is None and wishes.replicated:  # its replica is not in the sender's domain, so it has to look
+                plan.limits[receiver["id"]][0]["mxl_domain_id"] = {"enum": []}
             if listed is None or domain is None or domain in listed or wishes.replicated:
                 continue
             if not await self._has_replica(receiver, leg):

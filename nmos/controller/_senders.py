@@ -1,7 +1,7 @@
 """Changing a sender, and changing it back: IS-05 to enable it, IS-11 to choose its format."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from .._errors import ApiError
 from .._store import Json
@@ -17,7 +17,7 @@ from ..capabilities import (
     receiver_sets,
 )
 from . import _answers as answers
-from ._ends import NOW, Ends, settings
+from ._ends import NOW, Ends, Snapshot, settings
 from ._fit import within_reach
 from ._nodes import COMPATIBILITY, Nodes
 from ._view import View
@@ -25,26 +25,14 @@ from ._view import View
 _OUR_LABEL = "nmos-mxl consensus"  # marks the constraints that are ours to clear
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """A sender's IS-05 settings at one time."""
-
-    active: Json
-    staged: Json
-
-
 class Senders:
     def __init__(self, view: View, nodes: Nodes, ends: Ends) -> None:
         self._view, self._nodes, self._ends = view, nodes, ends
 
-    async def snapshot(self, sender: Json) -> Snapshot:
-        return Snapshot(*[await self._ends.read("sender", sender, which) for which in ("active", "staged")])
-
     async def restore(self, sender: Json, snapshot: Snapshot) -> None:
         """Activate what was active, and stage what was staged."""
         await self._activate(sender, snapshot.active)
-        if (staged := settings(sender, snapshot.staged)) != settings(sender, snapshot.active):
-            await self._ends.change("sender", sender, staged)
+        await self._ends.restage("sender", sender, snapshot)
 
     async def constraints(self, sender: Json) -> list[Json] | None:
         """None for a sender that IS-11 does not manage."""
@@ -114,7 +102,7 @@ class Senders:
                     if (
                         error.status == 423
                         and not stopped
-                        and (now := await self.snapshot(sender)).active["master_enable"]
+                        and (now := await self._ends.snapshot("sender", sender)).active["master_enable"]
                     ):
                         stopped = now
                         await self._activate(sender, now.active | {"master_enable": False})

@@ -11,7 +11,7 @@ from ..connection import TRANSPORT
 from . import _sdp as sdp
 from . import _urns as urns
 from ._audience import Audience
-from ._ends import CANCEL, NOW, Answer, Ends, activation, is_scheduled, settings
+from ._ends import CANCEL, NOW, Answer, Ends, Snapshot, activation, is_scheduled, settings
 from ._nodes import UNKNOWN
 from ._plans import Plan
 from ._senders import Senders
@@ -23,11 +23,11 @@ _DEPENDENT = 424  # a receiver that is as it was, because another failed
 
 
 class Take:
-    """One salvo. Afterwards `notes` says what else was done, and `before` has each receiver's earlier `/active`."""
+    """One salvo. Afterwards `notes` says what else was done, and `before` has each receiver's earlier settings."""
 
     def __init__(self, view: View, ends: Ends, senders: Senders, audience: Audience, plans: Sequence[Plan]) -> None:
         self.notes: list[str] = []
-        self.before: dict[str, Json] = {}
+        self.before: dict[str, Snapshot] = {}
         self._view, self._ends, self._senders, self._audience, self._plans = view, ends, senders, audience, plans
         self._receivers = [each for plan in plans for each in plan.receivers]
         self._begun: list[Plan] = []
@@ -53,14 +53,12 @@ class Take:
         return self._all_failed(refused, await self._undo(answers, at))
 
     async def _locked(self) -> list[Json]:
-        async def look(receiver: Json) -> bool:
+        async def look(receiver: Json) -> None:
             with contextlib.suppress(ApiError):  # it may take a PATCH all the same
-                self.before[receiver["id"]] = await self._ends.read("receiver", receiver, "active")
-                return is_scheduled(await self._ends.read("receiver", receiver, "staged"))
-            return False
+                self.before[receiver["id"]] = await self._ends.snapshot("receiver", receiver)
 
-        found = await asyncio.gather(*map(look, self._receivers))
-        return [each for each, locked in zip(self._receivers, found, strict=True) if locked]
+        await asyncio.gather(*map(look, self._receivers))
+        return [each for each in self._receivers if (was := self.before.get(each["id"])) and is_scheduled(was.staged)]
 
     async def _prepare(self, plan: Plan, at: int | None) -> dict[str, Json]:
         """Make the sender ready, and return the patch for each of its receivers."""
@@ -95,49 +93,66 @@ class Take:
         return now
 
     async def _undo(self, answers: dict[str, Answer], at: int | None) -> dict[str, Answer]:
-        """Senders first, so that receivers go back to the formats that they had. Gives those that did not go back."""
-        self.notes = []
+        """Gives the answers that still stand.
+
+        Schedules go first, since they may be about to fire. Then senders, so that receivers find the formats that
+        they had.
+        """
+        self.notes, stuck = [], set()
         if at is not None:
-            taken = [each for each in self._receivers if each["id"] in answers and answers[each["id"]].code != 423]
-            cancelled = await self._ends.patch_receivers(taken, {each["id"]: CANCEL for each in taken})
-            stuck = {id for id, each in cancelled.items() if each.error is not None}
+            taken = [each for each in self._receivers if each["id"] in answers and _may_be_done(answers[each["id"]])]
+            patches = {each["id"]: self._unscheduling(each) for each in taken}
+            stuck = {id for id, each in (await self._ends.patch_receivers(taken, patches)).items() if each.error}
         for plan in reversed(self._begun):
             with self._trying(plan.sender):
                 await self._undo_sender(plan)
                 self.notes.append(f"{self._view.name(plan.sender)} was put back as it was")
-        if at is None:
-            changed = self._receivers if answers or self._begun else []
-            back = await asyncio.gather(*map(self._undo_receiver, changed))
-            stuck = {each["id"] for each, done in zip(changed, back, strict=True) if not done}
+        if answers or self._begun:
+            back = await asyncio.gather(
+                *(self._undo_receiver(each, answers.get(each["id"])) for each in self._receivers)
+            )
+            stuck |= {each["id"] for each, done in zip(self._receivers, back, strict=True) if not done}
         return {id: each for id, each in answers.items() if id in stuck or each.code == UNKNOWN}
 
+    def _unscheduling(self, receiver: Json) -> Json:
+        before = self.before.get(receiver["id"])
+        return (settings(receiver, before.staged) if before else {}) | CANCEL
+
     async def _undo_sender(self, plan: Plan) -> None:
-        sender, senders = plan.sender, self._senders
+        sender, senders, ends = plan.sender, self._senders, self._ends
         assert plan.before is not None
-        if plan.switch is not None:
+        if plan.switch and settings(sender, await ends.read("sender", sender, "active")) != settings(
+            sender, plan.before.active
+        ):
             await senders.restore(sender, plan.before)
         if plan.constraints is not None and await senders.constraints(sender) != plan.old_constraints:
             await senders.constrain(sender, plan.old_constraints, plan.parameters)
         if plan.stream is not None:
+            if not (await ends.read("sender", sender, "active"))["master_enable"]:  # the new format would not start
+                await senders.restore(sender, plan.before)
             await self._keep_listeners(plan)
 
-    async def _undo_receiver(self, receiver: Json) -> bool:
+    async def _undo_receiver(self, receiver: Json, answer: Answer | None) -> bool:
         """Whether it took the patch or not: its sender's new format may have stopped it."""
+        if (before := self.before.get(receiver["id"])) is None and not (answer and _may_be_done(answer)):
+            return True
         with self._trying(receiver):
-            if (before := self.before.get(receiver["id"])) is None:
+            if before is None:
                 raise ApiError(502, "what it was doing could not be read")
-            wanted, now = settings(receiver, before), await self._ends.read("receiver", receiver, "active")
+            was = wanted = settings(receiver, before.active)
             for plan in self._begun:  # a sender that was restarted may have a new flow id or transport file
-                stream = self._streams.get(plan.sender["id"])
+                stream = self._streams.get(plan.sender["id"], plan.stream)
                 if (
-                    before["master_enable"]
-                    and before.get("sender_id") == plan.sender["id"]
-                    and stream not in (None, plan.stream)
+                    was["master_enable"]
+                    and was.get("sender_id") == plan.sender["id"]
+                    and stream
+                    and stream != plan.stream
                 ):
-                    assert stream is not None
                     wanted = pointing(plan.sender, stream, await self._ends.constraints("receiver", receiver))
-            if settings(receiver, now) != wanted:
+            if settings(receiver, await self._ends.read("receiver", receiver, "active")) != wanted:
                 await self._ends.change("receiver", receiver, wanted | {"activation": NOW})
+                if wanted is was:
+                    await self._ends.restage("receiver", receiver, before)
             return True
         return False
 
@@ -152,3 +167,7 @@ class Take:
         culprit = next(self._view.name(each) for each in self._receivers if each["id"] in refused)
         spared = Answer(_DEPENDENT, f"it stays as it was, since {culprit} could not be connected")
         return {each["id"]: spared for each in self._receivers} | standing | refused
+
+
+def _may_be_done(answer: Answer) -> bool:
+    return answer.error is None or answer.code >= 500

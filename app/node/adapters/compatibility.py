@@ -112,4 +112,4 @@ class Compatibility(Adapter):
         names = {slot: self._engine.graph.ports[id].name for slot, id in function.inputs.items() if slot in ports}
         if status.state == "writing" and names and all(ports[slot].state != "receiving" for slot in names):
             return "no_essence", "; ".join(f"{name}: {ports[slot].detail}" for slot, name in names.items())
-        return "constrained" if self._sets(sender) else "unconstrained", ""
+        return "constrained" if self._service.constraints(sender.id)["constraint_sets"] else "unconstrained", ""

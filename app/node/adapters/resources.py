@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import mxl
 from nmos import Json, ResourceStore, connection, node
-from nmos.capabilities import FORMAT
+from nmos.capabilities import FORMAT, ConstraintSet
 from nmos.controller import STATUS_SERVICE
 
+from ... import formats
 from ...server import Address
 from ..adapter import Adapter
 from ..engine import DomainsChanged, Engine, Event, PortChanged
@@ -16,6 +18,13 @@ from ..graph import Port, Receiver, Sender
 _GROUP_HINT = "urn:x-nmos:tag:grouphint/v1.0"
 _IS_04_ID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-[1-5][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}")
 _CLOCK = "clk0"
+
+
+class _Parent(NamedTuple):
+    """IS-04 ids."""
+
+    source_id: str | None
+    flow_id: str
 
 
 class Resources(Adapter):
@@ -93,14 +102,24 @@ class Resources(Adapter):
             self._shown[port.id] = port
             self._put_receiver(port)
 
-    def _parents(self, sender: Sender) -> list[mxl.FlowDefinition]:
-        """The flows on its function's inputs of the same kind. Where it has no such input, those on all of them."""
+    def _parents(self, sender: Sender) -> list[_Parent]:
+        """What comes to its function's inputs of the same kind. Where it has no such input, to any of them."""
         graph = self._engine.graph
-        inputs = [graph.ports[id] for id in graph.functions[sender.function_id].inputs.values()]
-        statuses = map(self._engine.status, [each for each in inputs if each.kind == sender.kind] or inputs)
-        return [each.definition for each in statuses if each.definition and each.state != "incompatible"]
+        function = graph.functions[sender.function_id]
+        inputs = [*(graph.ports[id] for id in function.inputs.values()), *self._engine.routed_to(function)]
+        alike = [each for each in inputs if each.kind == sender.kind]
+        has_alike = alike or (function.mapped and sender.kind == "audio")  # a mapped input may have no route now
+        return [parent for each in (alike if has_alike else inputs) if (parent := self._carried_by(each))]
 
-    def _put_sender(self, port: Sender, format: mxl.Format, parents: list[mxl.FlowDefinition]) -> None:
+    def _carried_by(self, port: Port) -> _Parent | None:
+        if isinstance(port, Sender):
+            return _Parent(port.source_id, port.flow_id)
+        status = self._engine.status(port)
+        if (flow := status.definition) is None or status.state == "incompatible":
+            return None
+        return _Parent(flow.source_id, flow.is04_id or flow.id)
+
+    def _put_sender(self, port: Sender, format: mxl.Format, parents: list[_Parent]) -> None:
         attributes = mxl.format_attributes(format)
         attributes.pop("channel_count", None)  # IS-04 has the channels in the Source
         source: Json = {"format": attributes["format"], "caps": {}, "clock_name": _CLOCK}
@@ -111,22 +130,26 @@ class Resources(Adapter):
         if packets := port.declaration.wants.packets:
             attributes["DID_SDID"] = [{"DID": f"0x{did:02X}", "SDID": f"0x{sdid:02X}"} for did, sdid in packets]
         source["parents"] = _ids((each.source_id for each in parents), port.source_id)
-        flow = attributes | {"source_id": port.source_id, "parents": _ids((each.id for each in parents), port.flow_id)}
-        self._store.put("source", self._about(port, port.source_id) | source)
-        self._store.put("flow", self._about(port, port.flow_id) | flow)
-        self._store.put("sender", self._endpoint(port) | {"flow_id": port.flow_id, "manifest_href": None})
+        flow = attributes | {
+            "source_id": port.source_id,
+            "parents": _ids((each.flow_id for each in parents), port.flow_id),
+        }
+        self._store.put("source", self._about(port, port.source_id) | source, whole=True)
+        self._store.put("flow", self._about(port, port.flow_id) | flow, whole=True)
+        adaptable = port.declaration.wants.adaptable
+        caps = self._caps(port, formats.capabilities(port.format if adaptable else format, adaptable=adaptable))
+        self._store.put("sender", self._endpoint(port) | {"flow_id": port.flow_id, "manifest_href": None, "caps": caps})
 
     def _put_receiver(self, port: Receiver) -> None:
         types = [each for one in port.sets for each in one.constraints[FORMAT + "media_type"].enum or ()]
-        caps: Json = {
-            "media_types": list(dict.fromkeys(types)),
-            "constraint_sets": [each.to_json() for each in port.sets],
-        }
-        old = (self._store.find("receiver", port.id) or {}).get("caps", {})
-        caps["version"] = (
-            old["version"] if old == caps | {"version": old.get("version")} else self._store.next_version()
-        )
+        caps = self._caps(port, port.sets, media_types=list(dict.fromkeys(types)))
         self._store.put("receiver", self._endpoint(port) | {"format": f"urn:x-nmos:format:{port.kind}", "caps": caps})
+
+    def _caps(self, port: Port, sets: Iterable[ConstraintSet], **others: object) -> Json:
+        """They have a version of their own, which moves only when they change."""
+        caps = others | {"constraint_sets": [each.to_json() for each in sets]}
+        old = (self._store.find(port.role, port.id) or {}).get("caps", {})
+        return old if old == caps | {"version": old.get("version")} else caps | {"version": self._store.next_version()}
 
     def _about(self, port: Port, id: str) -> Json:
         return _core(id, port.label, port.description, dict(port.tags)) | {"device_id": self._engine.graph.device_id}

@@ -142,10 +142,18 @@ class Engine:
 
     def route(self, routes: Mapping[str, RouteCues]) -> list[Function]:
         """Give IS-08 outputs their routes over time. Returns the functions that have them."""
+        changed = {id for id, cues in routes.items() if cues != self._routes.get(id)}
         self._routes |= routes
         functions = [each for each in self.graph.functions.values() if routes.keys() & each.mapped.values()]
         self._match(*functions)
+        self._announce(*(port for each in functions if changed & {*each.mapped.values()} for port in each.senders))
         return functions
+
+    def routed_to(self, function: Function) -> list[Port]:
+        """The senders and receivers that IS-08 routes to a function now."""
+        held = ([cue.value for cue in self._routes.get(id, ()) if not cue.tentative] for id in function.mapped.values())
+        origins = (self.graph.channels.origins.get(route[0]) for each in held if each for route in each[-1] if route)
+        return [self.graph.ports[each] for each in dict.fromkeys(origins) if isinstance(each, str)]
 
     async def written(self, functions: Iterable[Function], until: int | None) -> None:
         """Wait until the functions have their orders, and have been called for a time if one is given."""

@@ -106,6 +106,7 @@ class Orders:
             sender.source_id,
             self.graph.device_id,
             _latency_ms(function.job),
+            is04_id=None if address.flow_id == sender.flow_id else sender.flow_id,
         )
         return Output(address.domain, definition)
 
