@@ -1,11 +1,15 @@
 """With Sony's nmos-cpp, both ways round."""
 
+import asyncio
 import json
 import time
 from pathlib import Path
 
 import pytest
 
+from nmos.controller import Controller, View
+from nmos.discovery import FixedUrls
+from nmos.http import Tls
 from tests.support import needs, wait_for
 from tests.support.peers import nmos_cpp
 from tests.support.servers import cli
@@ -76,3 +80,71 @@ def test_the_controller_lists_and_connects_its_mxl_resources_among_more_than_a_h
     wait_for(lambda: connected() == (120, 2))
     assert cli("disconnect", receivers[0], "--registry", registry.url).returncode == 0
     wait_for(lambda: connected() == (120, 1))
+
+
+@pytest.mark.parametrize("whose", ["theirs", "ours"])
+def test_the_controller_routes_a_facility_of_both_nodes_on_either_registry(site, programs, whose):
+    registry = site.registry() if whose == "ours" else nmos_cpp(site, programs, "registry")
+    kinds = ["v", "a", "d", "m", "t", "xv", "xa"]  # RTP of two legs, WebSocket, and MXL
+    options = {"how_many": 1, "senders": kinds, "receivers": kinds, "mxl_domain_id": site.domain.id}
+    theirs = nmos_cpp(site, programs, "node", registry=registry, **options)
+    ours = site.node(
+        registry={"urls": [registry.url]},
+        senders={"bars": {"video": "192x108p25", "enabled": True}, "tone": {"audio": 2}},
+        receivers={"picture": {"video": "any"}},
+    )
+
+    def ids(kind):
+        return {each["id"] for node in (ours, theirs) for each in node.get(f"/x-nmos/node/v1.3/{kind}")}
+
+    def registered(kind):
+        return len(ids(kind)) > len(kinds) and ids(kind) == {
+            each["id"] for each in registry.get(f"{QUERY}/{kind}?paging.limit=100")
+        }
+
+    def ls():
+        return json.loads(cli("ls", "--json", "--registry", registry.url).stdout)
+
+    def active(kind, id):
+        return theirs.get(f"/x-nmos/connection/v1.2/single/{kind}s/{id}/active")
+
+    wait_for(lambda: registered("senders") and registered("receivers"), 60)
+    found, own = ls(), {ours.id(each) for each in ("bars", "tone", "picture")}
+    for kind in ("senders", "receivers"):
+        assert {each["id"]: (each["is05"], each["alert"]) for each in found[kind]} == dict.fromkeys(
+            ids(kind), (True, None)
+        )
+    sent, taken = (
+        {
+            (each["transport"].partition(".")[0], each["format"]): each["id"]
+            for each in found[kind]
+            if each["id"] not in own
+        }
+        for kind in ("senders", "receivers")
+    )
+    plain = {taken[key]: sent[key] for key in sent if key[0] != "mxl"}
+    routes = plain | {
+        taken["mxl", "video"]: ours.id("bars"),
+        taken["mxl", "audio"]: ours.id("tone"),
+        ours.id("picture"): sent["mxl", "video"],
+    }
+
+    async def connect():
+        async with Tls().client(5) as client:
+            await (view := View(FixedUrls([registry.url]), client)).load()
+            pairs = [(view.find("sender", sender), view.find("receiver", id)) for id, sender in routes.items()]
+            return await Controller(view, client).connect(pairs)
+
+    outcome = asyncio.run(connect())
+    assert outcome.ok and len(plain) == 5, outcome
+    assert active("receiver", taken["mxl", "video"])["transport_params"] == ours.active("bars")["transport_params"]
+    assert ours.active("picture")["transport_params"] == active("sender", sent["mxl", "video"])["transport_params"]
+    for key in [each for each in sent if each[0] == "rtp"]:
+        sending, taking = active("sender", sent[key])["transport_params"], active("receiver", taken[key])
+        assert taking["transport_file"]["data"].startswith("v=0") and len(sending) == 2
+        assert [
+            (each["multicast_ip"], each["destination_port"], each["rtp_enabled"]) for each in taking["transport_params"]
+        ] == [(each["destination_ip"], each["destination_port"], True) for each in sending]
+    wait_for(lambda: {each["id"]: each["sender_id"] for each in ls()["receivers"]} == routes, 30)
+    assert cli("disconnect", *plain, "--registry", registry.url).returncode == 0
+    assert not any(active("receiver", id)["master_enable"] for id in plain)

@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME
+from tests.support.resources import register_family
 
 PIXEL = """image => {
     const context = new OffscreenCanvas(64, 36).getContext("2d");
@@ -115,6 +116,21 @@ def test_two_hundred_by_two_hundred_by_keyboard_with_search_and_a_salvo(site, pa
     page.keyboard.press("/")
     page.keyboard.type("in 77")
     expect(page.locator("#counts")).to_have_text("200 of 200 senders, 2 of 200 receivers")
+
+
+def test_a_receiver_with_no_is_05_and_a_resource_that_breaks_its_schema_are_shown(site, page):
+    register_family(site.registry("--expiry", 600))
+    controller = site.controller()
+    model = controller.get("/api/v1/overview")
+    model["faults"] = ["flow 1: it is left out"]  # our own registry would refuse these
+    model["receivers"][0] |= {"node_id": None, "transport": "rtp"}
+    page.route("**/api/v1/overview", lambda route: route.fulfill(json=model))
+    page.goto(controller.url)
+    expect(page.locator("#alerts")).to_contain_text("flow 1: it is left out")
+    expect(page.locator(".rowhead")).to_have_text(["No node", "Otherrtp · anything · no IS-05"])
+    cell(page, "Other/Other → Other/Other").click()
+    expect(page.locator("#verdict")).to_contain_text("the receiver has no IS-05 API")
+    expect(page.locator("#take")).to_be_disabled()
 
 
 def test_the_openapi_page_works_offline(site, page):
