@@ -3,6 +3,11 @@
 import io
 import sys
 
+from .. import hangups
+
+if sys.argv[1:2] in (["node"], ["run"], ["registry"], ["controller"]):
+    hangups.survive()  # before the imports, which are most of a server's start-up
+
 import typer
 
 from .. import logs
@@ -49,6 +54,7 @@ def main() -> None:
 
         if not isinstance(error, ConfigError | mxl.MxlError | ApiError):
             raise
+        logs.flush()
         lines = str(error).split("\n") if isinstance(error, ConfigError) else [str(error)]
         for line in lines:
             print(f"error: {logs.printable(line)}", file=sys.stderr)
