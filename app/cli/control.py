@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..output import AsJson, console, print_json, say, summary, table
+from .channel_maps import parse_routes, show_map
 from .options import Registries, pairs
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ app = typer.Typer()
 Receivers = Annotated[list[str], typer.Argument(metavar="RECEIVER...", help="By label, NODE/LABEL or id.")]
 At = Annotated[str | None, typer.Option(metavar="TIME", help="+SECONDS from now, or TAI as SECONDS:NANOSECONDS.")]
 _SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
-_ROUTE = re.compile(r"([\w-]+):(\d{1,4})(?:-(\d{1,4}))?=(?:none|null|([\w-]+):(\d{1,4})(?:-(\d{1,4}))?)")
 
 
 @app.command()
@@ -173,7 +173,7 @@ def map_channels(
     as_json: AsJson = False,
 ) -> None:
     """Show a device's IS-08 channel map, or change it. Channels count from 0."""
-    action = _action(routes or [])
+    action = parse_routes(routes or [])
 
     async def change(controller: "Controller") -> None:
         view = controller.view
@@ -190,7 +190,7 @@ def map_channels(
             return
         for each in maps:
             if device or each["outputs"]:
-                _show_map(each)
+                show_map(each)
 
     _time(at)
     _run(registry, as_json, change)
@@ -276,45 +276,3 @@ def _typed(text: str, schema: "Json") -> object:
                 if math.isfinite(number := kind(word)):
                     return number
     return text
-
-
-def _action(routes: list[str]) -> "dict[str, Json]":
-    action: dict[str, Json] = {}
-    for text in routes:
-        if not (found := _ROUTE.fullmatch(text)):
-            raise typer.BadParameter(
-                f"{text!r} is not OUTPUT:CHANNEL=INPUT:CHANNEL or OUTPUT:CHANNEL=none", param_hint="ROUTE"
-            )
-        targets = range(int(found[2]), int(found[3] or found[2]) + 1)
-        sources = range(int(found[5]), int(found[6] or found[5]) + 1) if found[4] else [None]
-        if not targets or len(sources) not in (1, len(targets)):
-            raise typer.BadParameter(
-                f"in {text!r} the two ranges must run upwards and be equally long", param_hint="ROUTE"
-            )
-        for place, target in enumerate(targets):
-            action.setdefault(found[1], {})[str(target)] = {
-                "input": found[4],
-                "channel_index": sources[place % len(sources)],
-            }
-    return action
-
-
-def _show_map(found: "Json") -> None:
-    def label(side: str, id: str | None, channel: int | None) -> str:
-        channels = found[side].get(id, {}).get("channels", [])
-        return str(channels[channel]["label"]) if channel is not None and 0 <= channel < len(channels) else ""
-
-    rows = [
-        (
-            f"{output}:{channel}",
-            label("outputs", output, int(channel)),
-            f"{entry['input']}:{entry['channel_index']}" if entry["input"] else "none",
-            label("inputs", entry["input"], entry["channel_index"]),
-        )
-        for output, entries in found["map"].items()
-        for channel, entry in entries.items()
-    ]
-    console().print(table(found["label"], ["Output", "Label", "Input", "Label"], rows))
-    say("inputs: " + ", ".join(f"{id} ({len(each['channels'])} ch)" for id, each in found["inputs"].items()))
-    if found["pending"]:
-        say(f"scheduled activations: {', '.join(found['pending'])}")

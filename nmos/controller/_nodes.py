@@ -75,7 +75,8 @@ class Nodes:
                 problems.append(f"{href}: {_words(error)}")
                 if method == "GET" or isinstance(error, _NEVER_LEFT):
                     continue
-                if isinstance(error, _LOST):
+                # `Tls.client` refuses a redirect with a protocol error, but then the node did answer.
+                if isinstance(error, _LOST) and " redirect " not in str(error):
                     raise ApiError(
                         UNKNOWN,
                         f"{name}: the request was sent, but not answered ({_words(error)}), so its outcome is unknown",

@@ -9,6 +9,8 @@ import pytest
 
 import mxl
 from nmos import ApiError, tai_now
+from nmos.controller import Controller
+from nmos.http import Tls
 from tests.support.facility import CAP, Facility, Maker
 from tests.support.inline import InlineNode
 from tests.support.loops import scenario
@@ -94,16 +96,18 @@ async def test_a_release_waits_for_a_take_of_the_same_sender(studio):
         await site.connect("cam a")
         controller = await site.controller()
         cam, a, b = map(controller.view.find, ("sender", "receiver", "receiver"), ("cam", "a", "b"))
-        released, serve = asyncio.Event(), site.handle_async_request
+        patching, released, serve = asyncio.Event(), asyncio.Event(), site.handle_async_request
 
         async def slow_for_b(request):
             if request.method == "PATCH" and b["id"] in request.url.path:
-                with contextlib.suppress(TimeoutError):
+                patching.set()
+                with contextlib.suppress(TimeoutError):  # as it must, since the release waits its turn
                     await asyncio.wait_for(released.wait(), 0.3)
             return await serve(request)
 
         site.handle_async_request = slow_for_b
         taking = asyncio.create_task(controller.connect([(cam, b)]))
+        await patching.wait()
         await controller.disconnect([a])
         released.set()
         assert (await taking).ok and await site.format() == SMALL
@@ -296,6 +300,40 @@ async def test_a_write_that_a_redirect_turns_into_a_read_is_no_success(studio, s
         outcome = await site.connect(*receivers)
         assert outcome.ok == bool(await site.flow("a"))
         assert outcome.ok or f"redirected ({status}) to http://behind" in outcome.results[0]["error"]
+
+
+@contextlib.asynccontextmanager
+async def listening(answer):
+    """A loopback server for a function from a request to a response. Gives its port."""
+
+    async def serve(reader, writer):
+        line, *fields = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
+        (method, path, _), headers = line.split(), httpx.Headers([each.split(": ", 1) for each in fields])
+        body = await reader.readexactly(int(headers.get("content-length", 0)))
+        response = answer(httpx.Request(method, f"http://127.0.0.1{path}", content=body))
+        head = "".join(f"{key}: {value}\r\n" for key, value in response.headers.items())
+        writer.write(f"HTTP/1.0 {response.status_code} X\r\n{head}\r\n".encode() + response.content)
+        writer.close()
+
+    async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+        yield server.sockets[0].getsockname()[1]
+
+
+@pytest.mark.parametrize("status", [301, 302, 303, 307, 308])
+@scenario
+async def test_behind_a_redirect_a_connection_is_made_or_the_redirect_is_named(status):
+    def redirect(request):
+        return httpx.Response(status, headers={"Location": str(request.url.copy_with(port=behind))})
+
+    (maker := Maker()).mxl_receiver("in")
+    maker.add("sender", "cam", [{"mxl_domain_id": OTHER_FLOW, "mxl_flow_id": OTHER_FLOW}])
+    maker.ends["cam"]["active"]["master_enable"] = True
+    async with listening(maker.serve) as behind, listening(redirect) as front, Tls().client(5) as client:
+        maker.device["controls"][0]["href"] = f"http://127.0.0.1:{front}/x-nmos/connection/v1.1"
+        view = (await Facility(None, maker).controller()).view
+        outcome = await Controller(view, client).connect([(view.find("sender", "cam"), view.find("receiver", "in"))])
+    assert outcome.ok == maker.ends["in"]["active"]["master_enable"] == (status != 303)
+    assert outcome.ok or (codes(outcome) == [502] and "303 redirect" in outcome.results[0]["error"])
 
 
 @pytest.mark.parametrize("answer", ["<html>", "{}", "staged"])
