@@ -16,6 +16,7 @@ def mismatch(sender: Json, format: str | None, parameters: Parameters, receiver:
     if format is not None and urns.base(format) != urns.base(receiver["format"]):
         return f"the sender is {_name(format)}, and the receiver is {_name(receiver['format'])}", False
     sets = receiver_sets(receiver)
+    parameters = _respelled(parameters, sets)
     if (reason := explain(sets, parameters) or _event_mismatch(parameters, receiver)) is None and format is not None:
         return None
     if not within_reach(sender, sets):
@@ -27,6 +28,14 @@ def within_reach(sender: Json, sets: Sequence[ConstraintSet]) -> list[Constraint
     """The sets that a sender could meet. One that publishes no capabilities might meet any."""
     own = receiver_sets(sender)  # both kinds of `caps` have one syntax
     return [each for each in sets if any(each.intersect(other) is not None for other in own)]
+
+
+def _respelled(parameters: Parameters, sets: Sequence[ConstraintSet]) -> Parameters:
+    """Letter case means nothing in a media type, and makers differ in it."""
+    urn = FORMAT + "media_type"
+    listed = (value for each in sets if urn in each.constraints for value in each.constraints[urn].enum or ())
+    same = next((each for each in listed if str(each).lower() == str(parameters.get(urn)).lower()), None)
+    return parameters if same is None else {**parameters, urn: same}
 
 
 def _event_mismatch(parameters: Parameters, receiver: Json) -> str | None:

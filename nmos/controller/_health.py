@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._errors import ApiError
 from .._store import Json
@@ -46,7 +46,7 @@ class Health:
         self.facts: dict[str, Json] = {}
         self.revision = 0
         self._controller, self._view, self._nodes = controller, controller.view, controller._nodes
-        self._asked: dict[str, tuple[object, float]] = {}  # by id: the versions then, and when
+        self._asked: dict[str, object] = {}  # by id: the versions when it was last read
         self._rounds: dict[str, float] = {}  # by device: when it was last looked over
         self._streams: dict[str, _Stream] = {}
 
@@ -118,13 +118,12 @@ class Health:
         return {id: each for id, each in due.items() if each}
 
     def _questions(self, device: Json, ends: list[_Question], now: float) -> list[_Question]:
-        """In each round one end is read again, which shows that the node answers, and so is any that has an alert.
+        """In each round one end is asked, which shows that the node answers, and so is any that has an alert.
 
         Our own nodes give an end a new version whenever its state changes. Others are not trusted to.
         """
         if is_round := now - self._rounds[device["id"]] >= _ROUND:
             self._rounds[device["id"]] = now
-        stalest = min(ends, key=lambda each: self._asked.get(each.resource["id"], (None, now))[1])
         announces = self._view.live and self._nodes.hrefs(device, STATUS_SERVICE)
         due = []
         for each in ends:
@@ -132,11 +131,13 @@ class Health:
             # A change to an input or output shows in the device's version.
             has_ports = bool((facts.get("is11") or {}).get("ports"))
             versions = each.resource["version"], has_ports and device["version"], device["controls"]
-            if self._asked.get(id, (None,))[0] != versions or (is_round and (each is stalest or facts.get("alert"))):
-                self._asked[id] = versions, now
+            if self._asked.get(id) != versions or (is_round and facts.get("alert")):
+                self._asked[id] = versions
                 due.append(each)
             elif is_round and facts.get("is11") and not announces and _has_stream(each.kind, each.resource):
-                due.append(_Question(each.kind, each.resource, whole=False))
+                due.append(replace(each, whole=False))
+        if is_round and not due:
+            due.append(replace(ends[0], whole=not self.facts.get(ends[0].resource["id"], {}).get("is11")))
         return due
 
     async def _read_device(self, device_id: str, due: list[_Question]) -> None:

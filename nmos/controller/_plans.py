@@ -126,6 +126,8 @@ class Planner:
         """A unicast sender has to be told its receiver's address."""
         sender, name, legs = plan.sender, self._view.name, active["transport_params"]
         casts = {urns.subclass(each["transport"]) for each in (sender, *plan.receivers)}
+        if not active["master_enable"]:  # it would be enabled with what it has staged
+            legs = (await self._ends.read("sender", sender, "staged"))["transport_params"]
         hosts = [leg.get("destination_ip") for leg in legs if leg.get("rtp_enabled", True)]
         unicast = all(each not in (None, AUTO, "0.0.0.0") and not is_multicast(each) for each in hosts)
         if "ucast" not in casts and ("mcast" in casts or not hosts or not unicast):

@@ -111,6 +111,20 @@ async def test_a_unicast_sender_is_pointed_at_its_one_receiver():
         await site.connect("cam a", "cam b")
 
 
+@scenario
+async def test_a_disabled_sender_is_enabled_with_the_multicast_address_that_it_has_staged():
+    maker, site = rig((True,), hosts=["10.9.9.9"], sender={"enabled": False})
+    maker.ends["cam"]["staged"]["transport_params"][0]["destination_ip"] = GROUPS[0]
+    assert (await site.connect("cam a")).ok
+    assert maker.ends["cam"]["active"]["transport_params"][0]["destination_ip"] == GROUPS[0]
+
+
+@scenario
+async def test_a_media_type_matches_in_any_case():
+    _, site = rig(caps={"media_types": ["video/RAW"]})
+    assert (await site.connect("cam a")).ok
+
+
 def only(urn, *values):
     return {"caps": {"constraint_sets": [{urn: {"enum": list(values)}}]}}
 
