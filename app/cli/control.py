@@ -1,6 +1,5 @@
 """The controller's commands. Exit status: 0 if everything was done, 1 if anything was not, 2 for wrong usage."""
 
-import asyncio
 import contextlib
 import math
 import os
@@ -201,7 +200,7 @@ def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"
     from nmos.controller import Controller, View
     from nmos.discovery import FixedUrls
 
-    from .. import config, running_demo
+    from .. import config, event_loop, running_demo
     from ..network import make_discovery, make_locator
 
     # A client is bound to nothing, so it looks for a registry on every interface unless it is told one.
@@ -224,7 +223,7 @@ def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"
             await discovery.close()
 
     try:
-        asyncio.run(main())
+        event_loop.run(main())
     except ApiError as error:
         if as_json:
             print_json(error.body())
