@@ -28,6 +28,7 @@ SUITES = {
     "uhd": load.uhd,
     "channels": load.channels,
     "idle": load.idle,
+    "idle-controller": load.idle_controller,
     "faults": faults.faults,
     "soak": load.soak,
 }
