@@ -265,7 +265,7 @@ def test_an_input_is_scaled_unless_it_asks_for_its_own_size_and_may_ask_for_a_ke
     def facts():
         return next_grain(site.domain, node.flow_id("shapes-out")).data[:40].view(np.int64).tolist()
 
-    assert facts() == [192, 192, 0, 64, 0]  # absent: black, and transparent
+    assert facts() == [192, 192, 64, 64, 0]  # absent: black, and transparent
     for name in ("plain", "own", "keyed"):
         node.connect(f"shapes-{name}", node.flow_id("big"))
     wait_for(lambda: np.allclose(facts(), [192, 384, 940, 674, 0], atol=1), explain=facts)

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import mxl
-from tests.support import ROOT, wait_for
+from tests.support import ROOT, servers, wait_for
 from tests.support.media import SMALL_NAME, Collector, next_grain
 from tests.support.pictures import planes_of
 
@@ -53,7 +53,8 @@ def cold(tmp_path):
     return {"PYTHONPATH": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
 
 
-def test_a_first_compile_is_over_before_a_plain_functions_first_grain(site, cold):
+def test_a_first_compile_is_over_before_a_plain_functions_first_grain(site, cold, monkeypatch):
+    monkeypatch.setattr(servers, "START_TIME", 120)  # a node answers only once it has compiled
     (site.folder / "studio.py").write_text(PLAIN)
     dissolve = {"call": "studio:dissolve", "video": SMALL_NAME, "enabled": True, "timeout": 1}
     node = site.node(

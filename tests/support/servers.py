@@ -18,6 +18,7 @@ from nmos import format_time
 from tests.support import wait_for
 
 COMMAND = [sys.executable, "-P", "-m", "nmos_mxl"]
+START_TIME = 40
 NOW = {"mode": "activate_immediate"}
 CONNECTION = "/x-nmos/connection/v1.2"
 QUIET = {"NMOS_MXL_DISCOVERY__MDNS": "false", "NMOS_MXL_DISCOVERY__UNICAST": "false"}
@@ -66,7 +67,7 @@ class Server:
                 self._command, stdout=log, stderr=log, env=self._env, stdin=subprocess.DEVNULL
             )
         try:
-            wait_for(self._answers, 40, lambda: self.log[-3000:])
+            wait_for(self._answers, START_TIME, lambda: self.log[-3000:])
         except BaseException:
             self.process.kill()
             raise
