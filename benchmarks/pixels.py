@@ -5,6 +5,7 @@ import os
 import statistics
 import sys
 import time
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -132,9 +133,10 @@ def _mixer(*sources, enabled=True):
 
 
 def _lost(node):
-    """Every grain that any port has had to do without."""
+    """The grains that each video port has had to do without."""
     status = node.status()
-    return sum(each["lost"] for each in (*status["senders"].values(), *status["receivers"].values()))
+    ports = status["senders"] | status["receivers"]
+    return Counter({name: each["lost"] for name, each in ports.items() if name != "tone" and "sound" not in name})
 
 
 def _delays(reader, seconds):
@@ -173,7 +175,7 @@ def _production(seconds):
         lost, busy = _lost(node), sum(map(cpu_seconds, family))
         delays = _delays(reader, seconds)
         busy, frames = sum(map(cpu_seconds, family)) - busy, round(seconds * HD.rate)
-        lost = max(_lost(node) - lost, frames - len(delays))
+        lost = max([*(_lost(node) - lost).values(), frames - len(delays)])
         words = f"Four 1080p50 sources, a dissolve, a keyer and a multiviewer for {seconds:g} s: lost"
         yield limit(words, 100 * lost / frames, "%", 0.1)
         yield _figure(
