@@ -20,7 +20,8 @@ FUNCTION_TAG = "urn:x-nmos-mxl:tag:function/v1.0"
 """The tag with which the ports of our own nodes name the function that they belong to."""
 
 _NAMES = {CONNECTION: "IS-05", CHANNEL_MAPPING: "IS-08", COMPATIBILITY: "IS-11", STATUS_SERVICE: "status"}
-_READ, _WRITE = httpx.Timeout(3, connect=1), httpx.Timeout(20, connect=1)
+# Two seconds let a lost SYN be sent again.
+_READ, _WRITE = httpx.Timeout(3, connect=2), httpx.Timeout(20, connect=2)
 _NEVER_LEFT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.UnsupportedProtocol, httpx.InvalidURL)
 _LOST = (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError, OSError)
 _FAULTS = (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError)
