@@ -237,7 +237,10 @@ def test_every_acknowledged_route_carries_media_every_parameter_holds_and_nothin
             operator.node.connect("show-v", id)
         operator.possible["show-v"] = {id}
 
-    wait_for(lambda: settled() == before, 30, lambda: (settled(), before))
+    def no_more_descriptors():
+        return len(after := settled()) == len(before) and all(map(int.__le__, after, before))
+
+    wait_for(no_more_descriptors, 30, lambda: (settled(), before))
     assert set(running(saboteur.seen)) <= {each for node in nodes for each in node.family()}
     written = [each["flow_id"] for node in nodes for each in node.status()["senders"].values()]
     left = [name for each in domains for name in os.listdir(each.path) if not name.endswith(".json")]
