@@ -238,6 +238,7 @@ def test_every_acknowledged_route_carries_media_every_parameter_holds_and_nothin
         operator.possible["show-v"] = {id}
 
     def no_more_descriptors():
+        """There may be fewer: a writer that adopts a ring holds half as many as the one that made it."""
         return len(after := settled()) == len(before) and all(map(int.__le__, after, before))
 
     wait_for(no_more_descriptors, 30, lambda: (settled(), before))
