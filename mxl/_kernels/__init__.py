@@ -4,13 +4,14 @@ numba compiles `_blending`, `_converting` and `_scaling` in a process of its own
 Nothing here imports those modules. `_calls` is the only way to the code, and checks every array that it is given.
 """
 
-from ._cache import machine_code
+from ._cache import COMPILING_TIME, machine_code
 from ._calls import blend, from_planes, from_rgb, key, mix, scale, to_planes, to_rgb
 from ._colours import from_rgb_matrix
 from ._filters import Axis
 from ._library import is_loaded, load
 
 __all__ = [
+    "COMPILING_TIME",
     "Axis",
     "blend",
     "from_planes",

@@ -19,7 +19,7 @@ from .._errors import MxlError
 log = logging.getLogger("mxl")
 
 _HERE = Path(__file__).parent
-_COMPILING_TIME = 300  # seconds; it takes about five
+COMPILING_TIME = 300  # seconds; it takes about five
 _DIGEST = hashlib.sha256().digest_size
 
 
@@ -115,7 +115,7 @@ def _compile(build: Build) -> bytes:
     command = [sys.executable, "-Pm", f"{__package__}._compiler", build.processor, build.features]
     try:
         done = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, env=environment, timeout=_COMPILING_TIME
+            command, stdin=subprocess.DEVNULL, capture_output=True, env=environment, timeout=COMPILING_TIME
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise MxlError(f"cannot compile the pixel kernels: {error}") from error

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._errors import MxlError
-from .._kernels import machine_code
+from .._kernels import COMPILING_TIME, machine_code
 from ._code import Code, Description, Mistake
 from ._errands import Errands
 from ._messages import LOADING_TIME, Describe, Preview, TryOut
@@ -26,19 +26,18 @@ class Processes:
     def __init__(self, preload: Sequence[str] = ()) -> None:
         self._pool = Pool(preload)
         self._domains = Errands("the domain", 1.0)
+        self._sources = Errands("a function's source")
+        self._compiler = Errands("the compiler", COMPILING_TIME)
         self._loading = asyncio.Semaphore(_AT_ONCE)
 
     def start(self) -> None:
         self._pool.start()
 
     async def compile(self, codes: Sequence[Code]) -> None:
-        def compile() -> None:
-            distinct = {(each.type, each.call, each.search_path): each for each in codes}
-            if any(map(does_pixel_work, distinct.values())):
-                with contextlib.suppress(MxlError):  # each function that needs them fails with the reason
-                    machine_code()
-
-        await asyncio.to_thread(compile)
+        distinct = {(each.type, each.call, each.search_path): each for each in codes}
+        with contextlib.suppress(MxlError):  # each function that needs the kernels fails with the reason
+            if await self._sources.run(lambda: any(map(does_pixel_work, distinct.values()))):
+                await self._compiler.run(machine_code)
 
     async def describe(self, codes: Sequence[Code]) -> list[Description]:
         """The types share a process. Each of the users' modules has its own, so that it can spoil no other."""
