@@ -67,7 +67,7 @@ def test_it_joins_the_demo_is_routed_is_set_and_reloads_when_it_is_saved(tmp_pat
 
     def shows(label):
         """Whether the output is that sender's picture, to the bit."""
-        with contextlib.suppress(mxl.MediaLost):
+        with contextlib.suppress(mxl.MediaLost, mxl.NotReady):
             grain = next_grain(domain, flows["dissolve-out"])
             return np.array_equal(grain.data, mxl.open_reader(domain, flows[label]).read(grain.index).data)
 

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import uuid
+from pathlib import Path
 
 import psutil
 import pytest
@@ -116,6 +117,19 @@ def test_a_frozen_worker_a_dead_fork_server_and_a_deleted_flow_all_mend(looped, 
     wait_for(lambda: site.domain.is_live(looped.flow_id("out")))
     looped.wait_for_more("in", 25)
     assert len(looped.family()) == 3 and "is being made anew" in looped.log
+
+
+def test_no_worker_keeps_the_memory_of_a_flow_that_is_gone(site):
+    function = {"type": "relay", "video": SMALL_NAME, "enabled": True, "ports": {"receiver": {"connect": "bars"}}}
+    node = site.node(senders={"bars": {"video": SMALL_NAME, "enabled": True}}, functions={"f": function})
+    node.wait_for_more("f-receiver", 5)
+    shutil.rmtree(site.domain.path / f"{node.flow_id('bars')}.mxl-flow")
+
+    def deleted():
+        maps = [line for each in node.family() for line in Path(f"/proc/{each.pid}/maps").read_text().splitlines()]
+        return [each for each in maps if ".mxl-flow/" in each and each.endswith("(deleted)")]
+
+    wait_for(lambda: not deleted(), 15, deleted)
 
 
 def test_no_worker_outlives_a_killed_node_and_they_take_their_flows_along(looped, site):

@@ -89,7 +89,8 @@ def test_of_two_nodes_with_the_same_ids_both_name_the_other_and_only_the_first_i
     second = site.node("Same", registry=settings, receivers={"in": {"data": "any"}})
     for one, other in ((first, second), (second, first)):
         twin = wait_for(lambda one=one: one.status()["registration"]["twin"])
-        assert other.url in twin["problem"] and twin["problem"] in one.log
+        assert other.url in twin["problem"]
+        wait_for(lambda one=one, twin=twin: twin["problem"] in one.log)
     assert [each.http.get("/readyz").status_code for each in (first, second)] == [200, 503]
     first.stop()
     second.wait_until_ready()

@@ -72,10 +72,7 @@ class Clocked(Runner):
     def _calls(self) -> Iterator[object]:
         self._held_since = None
         pacer = Pacer(self._rate, self._step, now(), blocks=self._blocks)
-        for port in self._outputs:
-            if (ring := port.rings.present) is not None and (time := ring.next_time()) is not None:
-                self._fit(ring)
-                pacer.resume_at(index_at(time, self._rate), self._slack)
+        self._resume(pacer)
         behind = False
         while not self.stop.is_set():
             # One that cannot keep up makes the newest grain, so that those it does make are on time.
@@ -114,6 +111,13 @@ class Clocked(Runner):
         for each in self._inputs:
             each.used()
         self._load.add(monotonic() - began, (tick.end - tick.start) / SECOND)
+
+    def _resume(self, pacer: Pacer) -> None:
+        """Go on from where an earlier writer of our flows stopped."""
+        for port in self._outputs:
+            if (ring := port.rings.present) is not None and (time := ring.next_time()) is not None:
+                self._fit(ring)
+                pacer.resume_at(index_at(time, self._rate), self._slack)
 
     def _fit(self, ring: Ring) -> None:
         self._history_of, self._slack = ring.output, self._slack_for(index_at(ring.history_ns, self._rate))

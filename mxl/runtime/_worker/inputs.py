@@ -78,6 +78,7 @@ class GrainInput(ConnectedInput):
         self._tap = tap = self._source.tap_at(tick.index, tick.rate)
         self._fetched = None
         if tap is None or not isinstance(reader := tap.reader, GrainReader):
+            self._judged = None  # or it would keep the memory of a flow that is gone
             return
         if reader is not self._judged:
             self._judge(tap, reader, tick.rate)
