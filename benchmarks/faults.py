@@ -16,7 +16,7 @@ from tests.support.clocks import faked_clock
 from .common import site
 
 CODE = "import mxl\ndef f(picture: mxl.VideoIn, out: mxl.VideoOut):\n    out.data[:] = picture.data\n# {}\n"
-ROUNDS = 5
+ROUNDS = 3
 
 
 class Viewer(threading.Thread):
