@@ -14,7 +14,9 @@ quick: .venv/.dev
 quick-tests: .venv/.dev
 	$(BIN)/pytest -q -n 2 -m "not process" $(ARGS)
 
+# The tests start hundreds of servers. With PYTHONDONTWRITEBYTECODE set, each would compile the source anew.
 test: $(CHECKS)
+	$(BIN)/python -m compileall -q app mxl nmos
 	$(BIN)/pytest -n 2 $(ARGS)
 
 check-lint: .venv/.dev

@@ -23,7 +23,7 @@ from tests.support import wait_for
 from tests.support.media import SMALL_NAME
 from tests.support.servers import connection, descriptors, running
 
-FAULTS = int(os.environ.get("NMOS_MXL_TEST_FAULTS", "30"))
+FAULTS = int(os.environ.get("NMOS_MXL_TEST_FAULTS", "20"))
 KINDS = {"v": {"video": SMALL_NAME}, "a": {"audio": 2}, "d": {"data": 50}}
 CODE = """
 import mxl

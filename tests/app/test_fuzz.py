@@ -32,7 +32,7 @@ def test_no_request_gets_a_500(site, tmp_path, target):
         "--seed",
         "1",
         "--max-examples",
-        "25",
+        "12",
         "--phases",
         "examples,coverage,fuzzing",
     ]

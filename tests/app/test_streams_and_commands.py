@@ -158,7 +158,7 @@ def test_a_command_is_a_sender_and_leaves_nothing_even_if_it_ignores_sigterm(sit
     node.enable("out")
     node.wait("out", "writing")
     assert next_grain(site.domain, node.flow_id("out")).data[-1] == 7
-    assert f"out: started with {manner}" in node.log
+    wait_for(lambda: f"out: started with {manner}" in node.log)
     family = node.family()
     program = psutil.Process(node.status("out")["pid"]).children()[0]
     program.suspend()

@@ -1,5 +1,6 @@
 """Flows whose every grain and sample says where it came from, and a collector to read them back."""
 
+import contextlib
 import threading
 import uuid
 from fractions import Fraction
@@ -130,4 +131,9 @@ class Collector(_Loop):
 
 def next_grain(domain, flow_id):
     reader = mxl.open_reader(domain, flow_id, backend=mxl.load_backend("embedded"))
-    return reader.read(wait_for(lambda: reader.head) + 1, 5)
+
+    def attempt():
+        with contextlib.suppress(mxl.MediaLost):  # a writer skips grains on a busy machine
+            return [reader.read(wait_for(lambda: reader.head) + 1, 5)]
+
+    return wait_for(attempt)[0]
