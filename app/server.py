@@ -79,7 +79,8 @@ class Listener(Address):
         return cls(config, bound)
 
     @contextlib.asynccontextmanager
-    async def serving(self, application: Application) -> AsyncIterator[None]:
+    async def serving(self, application: Application, longest_message: int = 4096) -> AsyncIterator[None]:
+        """`longest_message` is the bytes that a WebSocket's client may send at once."""
         settings = uvicorn.Config(
             application,
             interface="asgi3",
@@ -91,7 +92,7 @@ class Listener(Address):
             server_header=False,
             timeout_keep_alive=protocol.IDLE_TIME,
             timeout_graceful_shutdown=_GOODBYE,
-            ws_max_size=4096,
+            ws_max_size=longest_message,
             ws_ping_interval=_PING,
             ws_ping_timeout=2 * _PING,
             ws_per_message_deflate=False,

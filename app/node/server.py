@@ -12,6 +12,8 @@ from ..server import Listener, background
 from ..watching import watch
 from .node import DEFAULT_PORT, Node
 
+_LONGEST_MESSAGE = 1 << 20
+
 
 async def serve(
     reading: Reading[NodeConfig], read: Callable[[], Reading[NodeConfig]], runtime: Runtime, watching: bool
@@ -21,5 +23,5 @@ async def serve(
     application = node.application()
     watchers = [partial(watch, node.files, node.reload)] if watching else []
     with hangups.calling(node.reload):
-        async with node.running(), listener.serving(application), background(*watchers):
+        async with node.running(), listener.serving(application, _LONGEST_MESSAGE), background(*watchers):
             await asyncio.Future()
