@@ -75,6 +75,7 @@ class Description:
     """`schema` is the JSON Schema of the parameters, and `parameters` their first values.
 
     `ports` is None if the signature could not be read. `files` are the user's modules that were imported.
+    `readings` has the JSON Schema of each reading.
     """
 
     ports: tuple[Declaration, ...] | None = None
@@ -83,3 +84,4 @@ class Description:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     mistakes: tuple[Mistake, ...] = ()
     files: tuple[Path, ...] = ()
+    readings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

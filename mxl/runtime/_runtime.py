@@ -51,7 +51,7 @@ class Runtime(Protocol):
         absent inputs, if it has an output. A user's class or function of a stream is run only if `thorough`."""
 
     def worker(self, on_change: Callable[[], None]) -> Worker:
-        """`on_change` is called when a state, its detail or a flow that is open changes."""
+        """`on_change` is called when the `outline` or the `findings` of its status change."""
 
     async def preview(self, address: FlowAddress) -> bytes:
         """A JPEG of a video flow's newest picture."""

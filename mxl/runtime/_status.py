@@ -13,6 +13,8 @@ PortState = Literal["disabled", "writing", "waiting", "receiving", "stalled", "i
 class PortStatus:
     """Counts are of grains, or of samples a channel. `missed` is what an input had to replace, for any reason.
 
+    `late` is the part of `lost` that was not written in time. `off_ns` is how far the flow keeps behind the clock, or
+    if negative ahead of it, once that is more than its writer is allowed; otherwise it is 0.
     `sources` has the status of each flow that a mapped input takes channels from.
     """
 
@@ -27,6 +29,8 @@ class PortStatus:
     missed: int = 0
     levels: tuple[float, ...] | None = None
     sources: Mapping[str, "PortStatus"] = field(default_factory=dict)
+    late: int = 0
+    off_ns: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,3 +45,18 @@ class Status:
     dropped: int = 0
     restarts: int = 0
     pid: int | None = None
+    too_slow: bool = False
+
+    @property
+    def outline(self) -> object:
+        """What changes when a state, its detail or a flow that is open does."""
+        return self.state, self.detail, [(each.state, each.detail, each.definition) for each in self.ports.values()]
+
+    @property
+    def findings(self) -> object:
+        """What changes with a loss, a delay or a reading, and not with media that is simply flowing."""
+        ports = [
+            (each.lost, each.off_ns, [(source.state, source.detail) for source in each.sources.values()])
+            for each in self.ports.values()
+        ]
+        return ports, self.dropped, self.readings

@@ -225,7 +225,7 @@ class Supervisor:
     def _attach(self, running: _Running | None) -> None:
         if (old := self._running) is not None:
             total = _sum(self._past, old.process.status)
-            counts = {name: PortStatus(count=each.count, lost=each.lost) for name, each in total.ports.items()}
+            counts = {name: _added(PortStatus(), each) for name, each in total.ports.items()}
             self._past = Status(ports=counts, dropped=total.dropped, restarts=total.restarts)
             old.process.on_status = lambda: None
         self._running = running
@@ -235,18 +235,16 @@ class Supervisor:
 
     def _announce(self) -> None:
         status = self.status
-        summary = status.state, status.detail, [(p.state, p.detail, p.definition) for p in status.ports.values()]
-        if summary != self._announced:
+        if (summary := (status.outline, status.findings)) != self._announced:
             self._announced = summary
             self._on_change()
 
 
 def _sum(past: Status, now: Status) -> Status:
     """`now`, with the counts of `past` added."""
-    ports = {
-        name: replace(each, count=each.count + before.count, lost=each.lost + before.lost)
-        if (before := past.ports.get(name))
-        else each
-        for name, each in now.ports.items()
-    }
+    ports = {name: _added(each, past.ports[name]) if name in past.ports else each for name, each in now.ports.items()}
     return replace(now, ports={**past.ports, **ports}, dropped=past.dropped + now.dropped, restarts=past.restarts)
+
+
+def _added(port: PortStatus, other: PortStatus) -> PortStatus:
+    return replace(port, count=port.count + other.count, lost=port.lost + other.lost, late=port.late + other.late)

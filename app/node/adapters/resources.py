@@ -108,7 +108,8 @@ class Resources(Adapter):
         """What comes to its function's inputs of the same kind. Where it has no such input, to any of them."""
         graph = self._engine.graph
         function = graph.functions[sender.function_id]
-        inputs = [*(graph.ports[id] for id in function.inputs.values()), *self._engine.routed_to(function)]
+        routed = (each for each in self._engine.routed_to(function) if isinstance(each, Port))
+        inputs = [*(graph.ports[id] for id in function.inputs.values()), *routed]
         alike = [each for each in inputs if each.kind == sender.kind]
         has_alike = alike or (function.mapped and sender.kind == "audio")  # a mapped input may have no route now
         return [parent for each in (alike if has_alike else inputs) if (parent := self._carried_by(each))]

@@ -9,16 +9,29 @@ from functools import partial
 from pathlib import Path
 
 import mxl
-from mxl.runtime import Accept, Cue, Errands, FlowAddress, NoAnswer, Plan, PortStatus, Runtime, Status, Worker, digest
+from mxl.runtime import (
+    Accept,
+    Cue,
+    Errands,
+    FlowAddress,
+    NoAnswer,
+    Plan,
+    PortStatus,
+    Runtime,
+    Status,
+    Tone,
+    Worker,
+    digest,
+)
 from nmos import Scheduler
 
 from ..domains import Domains
 from ..graph import Function, Graph, Port, Receiver, Sender
-from ._events import DomainsChanged, Event, PortChanged, Violation
+from ._events import Activated, DomainsChanged, Event, ParametersChanged, PortChanged, Reported, Violation
 from ._orders import Asked, Orders, RouteCues
 from ._overtaking import Overtaking
 from ._parameters import Parameters
-from ._status import port_status
+from ._status import is_switching, port_status
 
 
 @dataclass
@@ -28,6 +41,7 @@ class _Running:
     worker: Worker
     parameters: Parameters = field(default_factory=Parameters)
     edition: int = 0
+    outline: object = None  # of the status that was last announced
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
@@ -121,6 +135,8 @@ class Engine:
             asked = self._asked[port.id].activated(enabled, address, at)
             stays = not enabled and self.violation(port) is not None
             readers = self._ask(port, asked if stays else replace(asked, refusal=""))
+            if enabled:
+                self._tell(Activated(self.graph.ports[port.id]))
         await self._delivered(function, *readers)
         self._announce(port)
 
@@ -139,9 +155,11 @@ class Engine:
 
     def restore(self, port: Port, address: FlowAddress | None, stranded: str = "") -> None:
         """Enable a port without waiting. If it cannot start yet, its status says why, and it is tried again."""
-        asked = replace(self._asked[port.id].activated(True, address, 0), stranded=stranded)
-        if asked != self._asked[port.id]:
+        before = self._asked[port.id]
+        if (asked := replace(before.activated(True, address, 0), stranded=stranded)) != before:
             self._ask(port, asked)
+            if not before.enabled or not (stranded or before.stranded):  # a domain that comes or goes is no new route
+                self._tell(Activated(self.graph.ports[port.id]))
             self._announce(port)
 
     def constrain(self, sender: Sender, format: mxl.Format, allows: Accept | None) -> None:
@@ -163,11 +181,11 @@ class Engine:
         self._announce(*(port for each in functions if changed & {*each.mapped.values()} for port in each.senders))
         return functions
 
-    def routed_to(self, function: Function) -> list[Port]:
-        """The senders and receivers that IS-08 routes to a function now."""
+    def routed_to(self, function: Function) -> list[Port | Tone]:
+        """The senders, receivers and tones that IS-08 routes to a function now."""
         held = ([cue.value for cue in self._routes.get(id, ()) if not cue.tentative] for id in function.mapped.values())
         origins = (self.graph.channels.origins.get(route[0]) for each in held if each for route in each[-1] if route)
-        return [self.graph.ports[each] for each in dict.fromkeys(origins) if isinstance(each, str)]
+        return [self.graph.ports[each] if isinstance(each, str) else each for each in dict.fromkeys(origins) if each]
 
     async def written(self, functions: Iterable[Function], until: int | None) -> None:
         """Wait until the functions have their orders, and have been called for a time if one is given."""
@@ -200,6 +218,10 @@ class Engine:
     def status(self, port: Port) -> PortStatus:
         return port_status(port, self._asked[port.id], self._running[port.function_id].worker.status)
 
+    def is_switching(self, port: Port) -> bool:
+        """Whether its worker is between two routes, so that its status says nothing of either."""
+        return is_switching(port, self._asked[port.id], self._running[port.function_id].worker.status, mxl.now())
+
     # Functions
 
     def function_status(self, function: Function) -> Status:
@@ -212,10 +234,11 @@ class Engine:
     def parameters_changed(self, function_id: str) -> None:
         if (function := self.graph.functions.get(function_id)) is not None:
             parameters = self.parameters(function)
-            parameters.settle(mxl.now())
+            parameters.settle(now := mxl.now())
             self._match(function)
-            if (time := parameters.next_settling()) is not None:
+            if (time := parameters.next_event(now)) is not None:
                 self._timers.add(function_id, time, partial(self._settle, function_id))
+            self._tell(ParametersChanged(function))
 
     async def _settle(self, function_id: str) -> None:
         self.parameters_changed(function_id)
@@ -276,6 +299,13 @@ class Engine:
     def _worker_changed(self, function_id: str) -> None:
         if (function := self.graph.functions.get(function_id)) is None or self.closing:
             return
+        running = self._running[function_id]
+        if (outline := running.worker.status.outline) != running.outline:
+            running.outline = outline
+            self._ports_changed(function)
+        self._tell(Reported(function))
+
+    def _ports_changed(self, function: Function) -> None:
         for port in function.ports:
             asked, status = self._asked[port.id], self.status(port)
             if isinstance(port, Sender):

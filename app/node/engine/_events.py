@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..graph import Port
+from ..graph import Function, Port
 
 
 @dataclass(frozen=True)
@@ -24,4 +24,25 @@ class DomainsChanged:
     """There are other domains to choose from."""
 
 
-Event = PortChanged | Violation | DomainsChanged
+@dataclass(frozen=True)
+class Activated:
+    """A port has been enabled, or given a route while it was enabled."""
+
+    port: Port
+
+
+@dataclass(frozen=True)
+class Reported:
+    """A function's worker has something new to say: a state, a loss or a reading."""
+
+    function: Function
+
+
+@dataclass(frozen=True)
+class ParametersChanged:
+    """Their values, or the changes that are to come."""
+
+    function: Function
+
+
+Event = PortChanged | Violation | DomainsChanged | Activated | Reported | ParametersChanged

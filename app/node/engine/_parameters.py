@@ -62,9 +62,7 @@ class Parameters:
 
     def change(self, values: Mapping[str, object], now: int, at: int | None = None, ramp_ns: int = 0) -> None:
         """A time in the past is the same as none. Raises `Refused`, and then changes nothing."""
-        checked, faults = self._checked(values)
-        if faults:
-            raise Refused("; ".join(f"parameters.{each}" for each in faults[:5]))
+        checked = self.check(values)
         scheduled = at is not None and at > now
         if (scheduled and len(self.pending(now)) >= MAX_PENDING) or len(self.changes) >= 4 * MAX_PENDING:
             raise Refused(f"the limit of {MAX_PENDING} pending changes is reached", too_many=True)
@@ -72,6 +70,13 @@ class Parameters:
             self.changes.append(Change(next(self._serials), max(at or 0, now), checked, ramp_ns, scheduled))
             self.changes.sort(key=lambda each: each.at)
             self.settle(now)
+
+    def check(self, values: Mapping[str, object]) -> dict[str, Value]:
+        """The values as the function would get them. Raises `Refused`."""
+        checked, faults = self._checked(values)
+        if faults:
+            raise Refused("; ".join(f"parameters.{each}" for each in faults[:5]))
+        return checked
 
     def cancel(self, now: int) -> None:
         self.changes = [each for each in self.changes if each not in self.pending(now)]
@@ -90,8 +95,9 @@ class Parameters:
         self.changes = kept
         self._update()
 
-    def next_settling(self) -> int | None:
-        return min(map(_end, self.changes), default=None)
+    def next_event(self, now: int) -> int | None:
+        """When a change next begins, or is over."""
+        return min([*map(_end, self.changes), *(each.at for each in self.pending(now))], default=None)
 
     def values(self, now: int) -> dict[str, Value]:
         """A parameter that is ramping has the value that it is going to."""

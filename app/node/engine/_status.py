@@ -11,8 +11,15 @@ from ._orders import Asked
 def port_status(port: Port, asked: Asked, function: Status) -> PortStatus:
     told = function.ports.get(port.slot) or PortStatus()
     if instead := _without_flow(port, asked, function, told):
-        return PortStatus(*instead, count=told.count, lost=told.lost)
+        return PortStatus(*instead, count=told.count, lost=told.lost, late=told.late)
     return replace(told, detail=function.detail) if function.detail and not told.detail else told
+
+
+def is_switching(port: Port, asked: Asked, function: Status, now: int) -> bool:
+    if not asked.enabled or asked.stranded or function.state != "running":
+        return False
+    due = asked.expected is not None and asked.expected.at <= now
+    return due or _is_elsewhere(asked, function.ports.get(port.slot) or PortStatus())
 
 
 def _without_flow(port: Port, asked: Asked, function: Status, told: PortStatus) -> tuple[PortState, str] | None:
@@ -24,6 +31,10 @@ def _without_flow(port: Port, asked: Asked, function: Status, told: PortStatus) 
         return "failed", function.detail
     if function.state == "disabled":
         return "waiting", "its function is not running; enable one of its senders"
-    # The worker is a moment behind a change that it was not waited for, and a moment ahead of a scheduled one.
+    return ("waiting", "it is starting") if _is_elsewhere(asked, told) else None
+
+
+def _is_elsewhere(asked: Asked, told: PortStatus) -> bool:
+    """The worker is a moment behind a change that it was not waited for, and a moment ahead of a scheduled one."""
     flows = [each and each.flow_id for each in (asked.address, *([asked.expected.value] if asked.expected else []))]
-    return ("waiting", "it is starting") if told.state == "disabled" or told.flow_id not in flows else None
+    return told.state == "disabled" or told.flow_id not in flows

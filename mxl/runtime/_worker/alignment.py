@@ -8,6 +8,7 @@ from .timing import OTHER_CLOCK
 _CONFIRMED_AFTER = 500 * MILLISECOND
 _MISSES = 3
 _FIRST_PROBE, _LAST_PROBE = SECOND // 2, 60 * SECOND
+_LOOKS, _LOOK_INTERVAL, _JITTER = 10, 0.1, 25 * MILLISECOND
 
 
 class Alignment:
@@ -36,6 +37,26 @@ class Alignment:
         if abs(clock + self.shift - head) > self._far or abs(clock - self._off_since) >= self._confirm:
             self.shift = (head - clock) // self._unit * self._unit
             self._off_since = None
+
+
+class SteadyLag:
+    """The least that a flow was behind the clock while it moved for about a second, so that a hiccup does not count."""
+
+    def __init__(self) -> None:
+        self.ns = 0
+        self._lags: list[int] = []
+        self._next_look = 0.0
+
+    def is_due(self, seconds: float) -> bool:
+        return seconds >= self._next_look
+
+    def note(self, seconds: float, lag_ns: int) -> None:
+        self._next_look = seconds + _LOOK_INTERVAL
+        self._lags.append(lag_ns)
+        if len(self._lags) == _LOOKS:
+            least, self._lags = min(self._lags), []
+            if abs(least - self.ns) > _JITTER:
+                self.ns = least
 
 
 class LoopDelay:

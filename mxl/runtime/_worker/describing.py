@@ -42,6 +42,7 @@ def describe(code: Code) -> Description:
         {name: each.adapter.dump_python(values.get(name, each.default), mode="json") for name, each in arguments},
         tuple(mistakes),
         files,
+        signature.readings,
     )
 
 

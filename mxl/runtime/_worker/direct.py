@@ -81,7 +81,8 @@ class _WatchedOutput(Port):
             return PortStatus(count=self.count)
         state, detail = follower.state
         state, detail = ("writing", "") if state == "receiving" else ("failed", f"the function runs, but {detail}")
-        return PortStatus(state, detail, self.count, 0, follower.lag_ns, follower.address.flow_id, follower.definition)
+        flow = follower.address.flow_id, follower.definition
+        return PortStatus(state, detail, self.count, 0, follower.lag_ns, *flow, off_ns=follower.off_ns())
 
     def close(self) -> None:
         if self._output is not None and self.follower is not None:

@@ -4,7 +4,7 @@ import os
 from time import monotonic
 
 from ..._backend import Backend
-from ..._clock import now, time_of
+from ..._clock import MILLISECOND, now, time_of
 from ..._definition import FlowDefinition
 from ..._errors import FlowIncompatible, FlowNotFound, MxlError
 from ..._layout import flow_folder, ring_files
@@ -13,9 +13,12 @@ from ..._reader import GrainReader, SampleReader
 from ..._ring import Ring
 from .._orders import Accept, FlowAddress
 from .._status import PortState
+from .alignment import SteadyLag
+from .timing import OTHER_CLOCK
 
 _LOOK_INTERVAL, _RETRY_INTERVAL = 0.04, 0.25  # seconds: for a missing flow, and for one that was refused
 _STALLED_AFTER = 0.5
+_LEAST_PATIENCE = 100 * MILLISECOND
 INSPECTION_INTERVAL = 2.0
 
 
@@ -41,6 +44,7 @@ class Follower:
         self.moved = False  # whether the head has been seen to move since the flow was opened
         self._accept, self._backend = accept, backend
         self._changed_at = self._next_look = 0.0
+        self._steady = SteadyLag()
         self._folder = str(flow_folder(address.domain.path, address.flow_id))
         self._open()
 
@@ -50,6 +54,8 @@ class Follower:
         if self.reader is not None and (head := self.reader.head) != self.head:
             self.head, self.moved, self._changed_at = head, True, time
             self._next_look = time + _LOOK_INTERVAL
+            if self._steady.is_due(time):
+                self._steady.note(time, self.lag_ns or 0)
             return True
         if time >= self._next_look:
             self._next_look = time + _LOOK_INTERVAL
@@ -73,6 +79,14 @@ class Follower:
         """How far the flow's head is behind the clock."""
         reader = self.reader
         return now() - time_of(head, reader.format.index_rate) if reader and (head := reader.head) else None
+
+    def off_ns(self, patience_ns: int = 0) -> int:
+        """How far it keeps behind the clock, if that is longer than a reader waits, or it is on another clock."""
+        reader, lag = self.reader, self._steady.ns
+        if reader is None:
+            return 0
+        declared = reader.definition.latency_ms * MILLISECOND + time_of(1, reader.format.index_rate)
+        return 0 if -OTHER_CLOCK <= lag <= max(patience_ns, _LEAST_PATIENCE) + declared else lag
 
     @property
     def refusal(self) -> MxlError | None:
@@ -108,7 +122,7 @@ class Follower:
             self._refused(FlowIncompatible(f"flow {self.address.flow_id} is {reader.format}: {reason}"))
             return
         self.head, self.moved, self._changed_at = reader.head, False, monotonic()
-        self.reader, self.error = reader, None
+        self.reader, self.error, self._steady = reader, None, SteadyLag()
 
     def _refused(self, error: MxlError) -> None:
         error.__context__ = error.__cause__ = None  # their frames would keep half a flow mapped

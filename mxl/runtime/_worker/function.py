@@ -19,6 +19,7 @@ from .._pixel_work import does_pixel_work
 from .counted import lists_of, parameters_of
 from .describing import read_options
 from .loading import explain, find
+from .readings import DEEPEST
 from .signature import read_signature
 
 
@@ -120,8 +121,8 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return float(value) if math.isfinite(value) else None
     if isinstance(value, int):
         return int(value)
-    if depth < 4 and dataclasses.is_dataclass(value):
+    if depth < DEEPEST and dataclasses.is_dataclass(value):
         return {each.name: _plain(getattr(value, each.name, None), depth + 1) for each in dataclasses.fields(value)}
-    if depth < 4 and isinstance(value, list | tuple):
+    if depth < DEEPEST and isinstance(value, list | tuple):
         return [_plain(each, depth + 1) for each in value[:1024]]
     return f"{value}"[:1000]

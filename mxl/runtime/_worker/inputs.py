@@ -46,18 +46,20 @@ class ConnectedInput(Input):
     def __init__(self, job: PortJob, backend: Backend, latency_ns: int) -> None:
         super().__init__(job)
         self._source = Source(backend, latency_ns)
+        self._late = 0
 
     def replan(self, plan: Plan, *, strict: bool) -> None:
         feed = plan.inputs.get(self.name)
         self._source.replan(feed if isinstance(feed, Feed) else Feed(), strict=strict)
 
     def status(self) -> PortStatus:
-        return replace(self._source.status(), count=self.count, lost=self.lost, levels=self._levels)
+        return replace(self._source.status(), count=self.count, lost=self.lost, late=self._late, levels=self._levels)
 
     def _missed(self, tap: Tap, count: int) -> None:
         """A flow that is not being written has nothing to lose."""
         if count and tap.follower.state[0] == "receiving":
             self.lost += count
+            self._late += count * tap.overdue
 
 
 class GrainInput(ConnectedInput):

@@ -82,7 +82,8 @@ class Runner(ABC):
                     ports[name] = replace(
                         each, state="stalled", detail=f"the function has taken nothing for {held:.0f} s"
                     )
-        return Status("running", detail, ports, self._function.readings(), self._load.share, self._load.dropped)
+        load, readings = self._load, self._function.readings()
+        return Status("running", detail, ports, readings, load.share, load.dropped, too_slow=bool(load.complaint))
 
 
 class _Repeatable:

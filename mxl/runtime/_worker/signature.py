@@ -18,6 +18,7 @@ from ..._ports import Context, Each, OneOf, Port, PortType
 from ..._ramp import Ramp
 from ..._stream import Stream
 from .._code import Declaration
+from .readings import schemas_of
 
 REQUIRED = inspect.Parameter.empty
 _SIMPLE = (bool, int, float, str)
@@ -42,6 +43,7 @@ class Signature:
     ports: list[Declaration] = field(default_factory=list)
     parameters: dict[str, Argument] = field(default_factory=dict)
     options: dict[str, Argument] = field(default_factory=dict)
+    readings: dict[str, dict[str, Any]] = field(default_factory=dict)
     context: str | None = None
     faults: list[str] = field(default_factory=list)
 
@@ -89,6 +91,9 @@ def _read_call(signature: Signature, call: Callable[..., Any], skip: int) -> Non
     readings = _members(found.return_annotation)
     if not all(each in (REQUIRED, None, type(None)) or dataclasses.is_dataclass(each) for each in readings):
         signature.faults.append("it may return only None or a dataclass of readings; write media into an output port")
+    for kind in readings:
+        if inspect.isclass(kind) and dataclasses.is_dataclass(kind):
+            signature.readings |= schemas_of(kind)
 
 
 def _read_options(signature: Signature, target: type) -> None:

@@ -26,6 +26,7 @@ class Tap:
         self.complaint = ""  # set by the user of the tap, when the flow's format is of no use to it
         self.remark = ""  # likewise, when it is used in spite of a difference
         self.missed = 0
+        self.overdue = False  # whether the last read failed because its media was not written yet
         self._own_latency = self._latency = latency_ns
         self._alignment: Alignment | None = None
         self._loop = LoopDelay(latency_ns)
@@ -86,6 +87,7 @@ class Tap:
             definition=follower.definition,
             index_offset=self.offset,
             missed=self.missed,
+            off_ns=follower.off_ns(self._own_latency),
         )
 
     def _explain_offset(self, reader: GrainReader | SampleReader) -> str:
@@ -113,7 +115,7 @@ class Tap:
 
     def _take(self, read: Callable[[int, float], _Item], index: int, count: int, due: int) -> _Item | None:
         assert self.reader is not None
-        stuck = self.reader.head == self._stuck_at
+        stuck, self.overdue = self.reader.head == self._stuck_at, False
         if self._loop.indices and not stuck and self._loop.is_doubted(now()):
             try:
                 read(index + self.offset + self._loop.indices, max(due + self._own_latency // 2 - now(), 0) / SECOND)
@@ -123,7 +125,7 @@ class Tap:
         try:
             item = self._wait(read, index + self.offset, 0 if stuck else self._patience(due))
         except NotReady:
-            self._stuck_at, self._delivering = self.reader.head, False
+            self._stuck_at, self._delivering, self.overdue = self.reader.head, False, True
             if not stuck:
                 # Blocks beside video differ by a sample, so audio is delayed by the longer kind.
                 step = count + 1 if isinstance(self.reader, SampleReader) else self._unit
