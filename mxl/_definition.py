@@ -111,7 +111,7 @@ def read_definition(folder: Path) -> FlowDefinition:
     path = folder / "flow_def.json"
     with translated("read", path):
         try:
-            return _parse(read_json_object(path))
+            return parse_definition(read_json_object(path))
         except (FileNotFoundError, NotADirectoryError):
             if folder.exists() and not path.exists():
                 raise FlowDamaged(f"{path} is missing") from None
@@ -120,7 +120,9 @@ def read_definition(folder: Path) -> FlowDefinition:
             raise FlowDamaged(f"{path}: {error}") from None
 
 
-def _parse(body: dict[str, Any]) -> FlowDefinition:
+def parse_definition(body: dict[str, Any]) -> FlowDefinition:
+    """From the content of a `flow_def.json`. Raises `ValueError`."""
+
     def text(key: str) -> str | None:
         return value if isinstance(value := body.get(key), str) else None
 

@@ -5,7 +5,7 @@ import sys
 
 from .. import hangups
 
-if sys.argv[1:2] in (["node"], ["run"], ["registry"], ["controller"]):
+if sys.argv[1:2] in (["node"], ["run"], ["registry"], ["controller"], ["bridge"]):
     hangups.survive()  # before the imports, which are most of a server's start-up
 
 import typer

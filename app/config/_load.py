@@ -138,7 +138,7 @@ def _environment_key(name: str, model: type[Section]) -> Key | None:
         return None
     if key[0] in model.model_fields:
         return key
-    if key[0] in NodeConfig.model_fields or key[0] in ("server", "controller"):
+    if key[0] in NodeConfig.model_fields or key[0] in ("server", "controller", "bridge"):
         return None  # it is for one of the other commands
     raise ConfigError(f"{name}: unknown section; {suggestion(key[0], model.model_fields)}")
 
