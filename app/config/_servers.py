@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 from nmos.http import Tls
 
 from ._section import ExistingFile, Many, Mistake, Section, Word
+from ._system import SystemServerSection
 
 
 def _host(given: str) -> str:
@@ -50,6 +51,7 @@ def split_dns_server(given: str) -> tuple[str, int]:
 
 
 Host = Annotated[str, AfterValidator(_host)]
+Urls = Annotated[list[Annotated[str, AfterValidator(_url)]], Many]
 
 
 class HttpSection(Section):
@@ -88,7 +90,7 @@ class TlsSection(Section):
 
 
 class RegistrySection(Section):
-    urls: Annotated[list[Annotated[str, AfterValidator(_url)]], Many] = Field(default_factory=list)
+    urls: Urls = Field(default_factory=list)
     heartbeat: Annotated[float, Field(ge=0.1, le=3600)] = 5
 
 
@@ -127,6 +129,7 @@ class RegistryServerSection(Section):
 
 class RegistryConfig(ServerConfig):
     server: RegistryServerSection = Field(default_factory=RegistryServerSection)
+    system: SystemServerSection = Field(default_factory=SystemServerSection)
 
 
 class ControllerSection(Section):

@@ -118,6 +118,7 @@ class _Builder:
             tuple(each for each in ports if isinstance(each, Sender)),
             tuple(each for each in ports if isinstance(each, Receiver)),
             {slot: each.id for slot, each in borrowed.items()},
+            readings=description.readings,
         )
 
     def _borrow(self, slot: Slot) -> Receiver | None:

@@ -107,6 +107,7 @@ class Function:
     receivers: tuple[Receiver, ...]
     borrowed: Mapping[str, str] = field(default_factory=dict)
     mapped: Mapping[str, str] = field(default_factory=dict)
+    readings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the JSON Schema of each
 
     @property
     def ports(self) -> tuple[Port, ...]:
