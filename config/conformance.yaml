@@ -32,6 +32,14 @@ receivers:
     audio: {channels: 2}
     sink: {type: record, path: /tmp/nmos-mxl-conformance.wav}
 
+functions:
+  me:                                      # a function is a block, whose properties have constraints and an enum
+    type: mixer
+    video: 640x360p25
+    enabled: true
+    ports:
+      input: {count: 2}
+
 channel_mapping:
   inputs:
     blocks: {block_size: 2}                # routed only in whole pairs

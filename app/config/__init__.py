@@ -4,7 +4,7 @@ from ._channels import InputConfig, Routing, ToneConfig
 from ._functions import Attachment, FunctionConfig, PortConfig, ReceiverConfig, SenderConfig, StreamCall
 from ._load import ConfigError, Reading, load, read
 from ._media import ANY_CHANNELS, ANY_DATA, ANY_VIDEO, STEREO, Audio, Data, Video, constraints_of, ranked
-from ._node import NodeConfig
+from ._node import NodeConfig, asset_tag
 from ._section import Key, Mistake
 from ._servers import ClientConfig, ControllerConfig, RegistryConfig, ServerConfig
 from ._yaml import scalar
@@ -35,6 +35,7 @@ __all__ = [
     "StreamCall",
     "ToneConfig",
     "Video",
+    "asset_tag",
     "constraints_of",
     "load",
     "ranked",

@@ -16,11 +16,20 @@ from ._servers import ServerConfig
 DEFAULT_DOMAIN = Path("/dev/shm/nmos-mxl")
 
 
+def asset_tag(name: str) -> str:
+    return f"urn:x-nmos:tag:asset:{name}/v1.0"
+
+
 class NodeSection(Section):
     label: Annotated[Text, Field(min_length=1)] = "nmos-mxl"
     seed: Text | None = None
     description: Text = ""
     tags: Tags = Field(default_factory=dict)
+
+    def asset(self, node_id: str) -> dict[str, str]:
+        """BCP-002-02. Whoever ships a product on this package can override these in `tags`."""
+        ours = {"manufacturer": "nmos-mxl-node", "product": "nmos-mxl", "instance-id": node_id}
+        return {name: next(iter(self.tags.get(asset_tag(name), ())), value) for name, value in ours.items()}
 
 
 class MxlSection(Section):

@@ -17,9 +17,10 @@ class Adapter:
     Nothing is awaited from the first `remove` to the last `configure`, so no request meets a node that is half changed.
     """
 
-    router: APIRouter
+    router: APIRouter | None = None
     control: tuple[str, str] | None = None
     """The type and path under which the Device lists this API."""
+    is_websocket = False
 
     async def release(self, ports: Sequence[Port]) -> None:
         """Wait for whatever is being done with ports that are about to go."""
@@ -38,6 +39,9 @@ class Adapter:
 
     def handle(self, event: Event) -> None:
         """Something has changed in the engine."""
+
+    def close(self) -> None:
+        """The node is stopping, or has handed over."""
 
     def problems(self) -> list[str]:
         """What the configuration asks for, and is not in effect."""

@@ -2,17 +2,24 @@
 
 from collections.abc import Callable, Collection
 
+from fastapi import WebSocket
 from prometheus_client.metrics_core import Metric
 
 from nmos import Json, ResourceStore, Scheduler
 from nmos.http import Router, listing
+from nmos.model import DeviceModel
 
 from ..server import Address
 from .adapter import Adapter
+from .adapters.blocks import Blocks
 from .adapters.channels import Channels
 from .adapters.compatibility import Compatibility
+from .adapters.configuration import Configuration
 from .adapters.connection import Connection
+from .adapters.control import Control
+from .adapters.device import Device, SavedObjects
 from .adapters.functions import Functions
+from .adapters.monitors import Monitors
 from .adapters.resources import Resources
 from .adapters.status import Status
 from .domains import Domains
@@ -22,25 +29,41 @@ from .state import SavedState
 
 
 class Apis:
-    """`status` gives the parts of the node's status that are not the engine's."""
+    """`status` gives the parts of the node's status that are not the engine's.
 
-    def __init__(self, engine: Engine, state: SavedState, address: Address, status: Callable[[], Json]) -> None:
-        self.store, self.scheduler = store, scheduler = ResourceStore(), Scheduler()
+    `permit` is called before each IS-12 command that changes something, and may raise `ApiError`.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        state: SavedState,
+        address: Address,
+        status: Callable[[], Json],
+        permit: Callable[[WebSocket, str], None] | None = None,
+    ) -> None:
+        self.store, self._scheduler = store, scheduler = ResourceStore(), Scheduler()
+        model = DeviceModel(SavedObjects(state))
         others: list[Adapter] = [
             Connection(engine, store, scheduler, state),
             Channels(engine, store, scheduler, state),
             Compatibility(engine, store, state),
             Functions(engine, state),
             Status(engine, status),
+            Control(model, permit),
+            Configuration(model),
+            Monitors(engine, model),
+            Blocks(engine, model),
+            Device(engine, model),
         ]
-        controls = [each.control for each in others if each.control]
+        controls = [(*each.control, each.is_websocket) for each in others if each.control]
         self.resources = Resources(engine, store, address, controls)
         self._engine, self._adapters = engine, [self.resources, *others]  # the others add to IS-04's resources
         for each in self._adapters:
             engine.listen(each.handle)
         listing(index := Router(), "/", ["x-nmos", "api", "docs"])
-        listing(index, "/x-nmos", sorted({"node", *(path.split("/")[2] for _, path in controls)}))
-        self.routers = [*(each.router for each in self._adapters), index]
+        listing(index, "/x-nmos", sorted({"node", *(path.split("/")[2] for _, path, socket in controls if not socket)}))
+        self.routers = [*(each.router for each in self._adapters if each.router), index]
 
     async def apply(self, prepared: Prepared, outdated: Collection[str] = ()) -> None:
         engine = self._engine
@@ -61,6 +84,11 @@ class Apis:
         self._engine.set_domains(domains, self._engine.domains)
         for adapter in self._adapters:
             await adapter.retry()
+
+    def close(self) -> None:
+        self._scheduler.close()
+        for each in self._adapters:
+            each.close()
 
     def problems(self) -> list[str]:
         return [each for adapter in self._adapters for each in adapter.problems()]

@@ -29,6 +29,11 @@ class Door:
     def open(self) -> None:
         self.reason = None
 
+    def check(self) -> None:
+        """For a change that does not come as an HTTP request, and is made with no wait. Raises `ApiError`."""
+        if self.reason is not None:
+            raise ApiError(503, self.reason)
+
     def middleware(self, app: ASGIApp) -> ASGIApp:
         async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
             if scope.get("method", "GET") in _READS or not any(each in scope["path"] for each in _OURS):

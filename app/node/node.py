@@ -48,8 +48,8 @@ class Node:
         self._reading, self._read, self._address = reading, read, address
         self._state = SavedState(reading.config.state_dir, reading.source)
         self._engine = engine = Engine(runtime, Graph(reading.config, Identity.of(reading.config)))
-        self._apis = Apis(engine, self._state, address, self._status)
         self._door, self._disk = Door(), Errands("the configuration's file")
+        self._apis = Apis(engine, self._state, address, self._status, lambda socket, what: self._door.check())
         self._successors = Successors(lambda: engine.graph, self._offer, self._retire)
         self._presence: Presence | None = None
         self._registering = contextlib.AsyncExitStack()
@@ -246,7 +246,7 @@ class Node:
 
     def _stop_media(self) -> "asyncio.Task[None]":
         self._successors.close()
-        self._apis.scheduler.close()
+        self._apis.close()
         self._stopping = self._stopping or asyncio.create_task(self._engine.close())
         return self._stopping
 

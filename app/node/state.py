@@ -22,7 +22,7 @@ log = logging.getLogger("nmos_mxl")
 
 FORMAT_VERSION = 1
 _SECTIONS = ("connections", "constraints", "channel_map")
-_LATER_SECTIONS = ("parameters", "homes")  # a file may lack these
+_LATER_SECTIONS = ("parameters", "homes", "objects")  # a file may lack these
 _DEADLINE = 5
 _DAMAGE = (ApiError, ValueError, KeyError, TypeError, AttributeError)
 
@@ -93,6 +93,10 @@ class SavedState:
 
     async def put(self, section: str, key: str, value: Json) -> None:
         self.set(section, key, value)
+        await self.save()
+
+    async def save(self) -> None:
+        """Before a client's change is acknowledged."""
         await self.flush()
         self._damage = None  # a client has gone on from what could be read
 

@@ -129,7 +129,7 @@ def function_report(engine: Engine, function: Function) -> FunctionReport:
     }
 
 
-def _inputs(engine: Engine, function: Function) -> dict[str, InputReport]:
+def input_statuses(engine: Engine, function: Function) -> dict[str, PortStatus]:
     """By the name of the receiver, or the id of the IS-08 input. A sink's own receiver is not among them."""
     told = engine.function_status(function).ports
     slots = function.inputs if function.senders else function.borrowed
@@ -138,6 +138,10 @@ def _inputs(engine: Engine, function: Function) -> dict[str, InputReport]:
     }
     for slot in function.mapped.keys() & told.keys():
         found |= told[slot].sources
+    return {name: each for name, each in found.items() if each.state != "disabled"}
+
+
+def _inputs(engine: Engine, function: Function) -> dict[str, InputReport]:
     return {
         name: InputReport(
             state=each.state,
@@ -146,8 +150,7 @@ def _inputs(engine: Engine, function: Function) -> dict[str, InputReport]:
             index_offset=each.index_offset,
             missed=each.missed,
         )
-        for name, each in found.items()
-        if each.state != "disabled"
+        for name, each in input_statuses(engine, function).items()
     }
 
 

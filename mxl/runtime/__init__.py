@@ -21,9 +21,10 @@ from ._orders import (
 )
 from ._processes import Processes
 from ._runtime import Runtime, Worker
-from ._status import PortState, PortStatus, Status
+from ._status import OTHER_CLOCK, PortState, PortStatus, Status
 
 __all__ = [
+    "OTHER_CLOCK",
     "Accept",
     "Change",
     "Code",

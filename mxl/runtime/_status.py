@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from .._clock import SECOND
 from .._definition import FlowDefinition
 
 PortState = Literal["disabled", "writing", "waiting", "receiving", "stalled", "incompatible", "failed"]
+OTHER_CLOCK = SECOND  # further off than this is not mere lateness
 
 
 @dataclass(frozen=True)

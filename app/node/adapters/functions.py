@@ -16,7 +16,7 @@ from nmos.http import JsonResponse, Router, documented
 
 from ...clocks import to_mxl_time, to_tai
 from ..adapter import Adapter
-from ..engine import Engine, Refused
+from ..engine import Engine, Event, ParametersChanged, Refused
 from ..graph import Function
 from ..metrics import function_metrics
 from ..state import SavedState
@@ -92,6 +92,10 @@ class Functions(Adapter):
                     self._restore(function, _Saved.model_validate(record))
         self._known = set(functions)
 
+    def handle(self, event: Event) -> None:
+        if isinstance(event, ParametersChanged) and event.function.id in self._known:
+            self._state.set("parameters", event.function.id, self._record(event.function))
+
     def examples(self) -> dict[str, object]:
         for name, function in self._engine.graph.listed.items():
             return {"function_name": name, "example_parameters": self._engine.parameters(function).values(mxl.now())}
@@ -123,7 +127,7 @@ class Functions(Adapter):
 
     async def _changed(self, function: Function) -> Response:
         self._engine.parameters_changed(function.id)
-        await self._state.put("parameters", function.id, self._record(function))
+        await self._state.save()
         await self._engine.written([function], None)
         return JsonResponse(function_report(self._engine, self._find(function.name)))
 

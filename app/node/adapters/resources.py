@@ -10,6 +10,7 @@ from nmos.capabilities import FORMAT, ConstraintSet
 from nmos.controller import STATUS_SERVICE
 
 from ... import formats
+from ...config import asset_tag
 from ...server import Address
 from ..adapter import Adapter
 from ..engine import DomainsChanged, Engine, Event, PortChanged
@@ -28,9 +29,11 @@ class _Parent(NamedTuple):
 
 
 class Resources(Adapter):
-    """`controls` has the type and path of each API that the Device lists."""
+    """`controls` has the type and path of each API that the Device lists, and whether it is a WebSocket."""
 
-    def __init__(self, engine: Engine, store: ResourceStore, address: Address, controls: Sequence[tuple[str, str]]):
+    def __init__(
+        self, engine: Engine, store: ResourceStore, address: Address, controls: Sequence[tuple[str, str, bool]]
+    ):
         self.router = node.router(store)
         self._engine, self._store, self._address, self._controls = engine, store, address, controls
         self._shown: dict[str, object] = {}  # what each port's resources were last made from
@@ -67,9 +70,7 @@ class Resources(Adapter):
         """Also when the address has changed."""
         graph, address = self._engine.graph, self._address
         about, id = graph.config.node, graph.identity.id("node")
-        # BCP-002-02. Whoever ships a product on this package can override these in `node.tags`.
-        asset = {"manufacturer": "nmos-mxl-node", "product": "nmos-mxl", "instance-id": id}
-        tags = {f"urn:x-nmos:tag:asset:{name}/v1.0": [value] for name, value in asset.items()} | about.tags
+        tags = {asset_tag(name): [value] for name, value in about.asset(id).items()} | about.tags
         endpoint = {"port": address.port, "protocol": address.scheme, "authorization": False}
         own = {
             "href": f"{address.url}/",
@@ -86,12 +87,16 @@ class Resources(Adapter):
             "senders": [each.id for each in graph.senders.values()],
             "receivers": [each.id for each in graph.receivers.values()],
             "controls": [
-                {"href": f"{url}{path}/", "type": type, "authorization": False}
+                {
+                    "href": f"ws{url.removeprefix('http')}{path}" if socket else f"{url}{path}/",
+                    "type": type,
+                    "authorization": False,
+                }
                 for url in address.urls
-                for type, path in self._controls
+                for type, path, socket in self._controls
             ],
         }
-        tags = {"urn:x-nmos:tag:asset:function/v1.0": ["MXL media function"]} | tags
+        tags = {asset_tag("function"): ["MXL media function"]} | tags
         self._store.put("device", _core(graph.device_id, about.label, about.description, tags) | device)
 
     def _publish(self, port: Port) -> None:

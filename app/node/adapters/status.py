@@ -97,8 +97,8 @@ class Status(Adapter):
             }
             return JsonResponse(own | more())
 
-        self._add_preview("sender")
-        self._add_preview("receiver")
+        self._add_preview(routes, "sender")
+        self._add_preview(routes, "receiver")
 
     def examples(self) -> dict[str, object]:
         graph = self._engine.graph
@@ -108,8 +108,8 @@ class Status(Adapter):
     def metrics(self) -> Sequence[Metric]:
         return port_metrics(self._engine)
 
-    def _add_preview(self, role: str) -> None:
-        @self.router.get(
+    def _add_preview(self, routes: Router, role: str) -> None:
+        @routes.get(
             f"/api/v1/{role}s/{{{role}_name}}/preview.jpg",
             summary=f"The newest picture of a {role}, by its name or id",
             response_class=Response,

@@ -2,9 +2,10 @@
 
 from ._engine import Engine
 from ._events import Activated, DomainsChanged, Event, ParametersChanged, PortChanged, Reported, Violation
-from ._parameters import Parameters, Refused
+from ._parameters import MAX_TEXT, Parameters, Refused
 
 __all__ = [
+    "MAX_TEXT",
     "Activated",
     "DomainsChanged",
     "Engine",

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from ..._clock import MILLISECOND, SECOND, index_at
-from .timing import OTHER_CLOCK
+from .._status import OTHER_CLOCK
 
 _CONFIRMED_AFTER = 500 * MILLISECOND
 _MISSES = 3

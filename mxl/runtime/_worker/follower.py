@@ -12,9 +12,8 @@ from ..._open import open_reader
 from ..._reader import GrainReader, SampleReader
 from ..._ring import Ring
 from .._orders import Accept, FlowAddress
-from .._status import PortState
+from .._status import OTHER_CLOCK, PortState
 from .alignment import SteadyLag
-from .timing import OTHER_CLOCK
 
 _LOOK_INTERVAL, _RETRY_INTERVAL = 0.04, 0.25  # seconds: for a missing flow, and for one that was refused
 _STALLED_AFTER = 0.5

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeVar
 
-from ..._clock import SECOND, index_at, time_of
+from ..._clock import index_at, time_of
 from .._orders import Cue
+from .._status import OTHER_CLOCK
 
 _T = TypeVar("_T")
-OTHER_CLOCK = SECOND  # further off than this is not mere lateness
 
 
 @dataclass(slots=True)
