@@ -26,11 +26,12 @@ Samples = npt.NDArray[np.float32]
 class Slot:
     """One place in a ring of grains."""
 
-    __slots__ = ("header", "payload")
+    __slots__ = ("header", "memory", "payload")
 
     def __init__(self, memory: Bytes) -> None:
+        self.memory = memory
         self.header = GrainHeader.from_address(memory.ctypes.data)
-        self.payload: Bytes = memory[layout.PAYLOAD_OFFSET :]  # keeps the header's memory mapped too
+        self.payload: Bytes = memory[layout.PAYLOAD_OFFSET :]
 
 
 class Ring:
@@ -128,6 +129,7 @@ class OpenFlow(ABC):
         self._ring = ring
         self.definition = ring.definition
         self.ring_length = ring.length
+        self.slots = ring.slots
 
     @property
     def head(self) -> int:

@@ -41,12 +41,18 @@ class GrainWriter(_Writer):
     @contextmanager
     def open(self, index: int) -> Iterator[Grain]:
         """The grain at `index`, holding whatever its slot last held. Grains skipped to get there become invalid."""
-        self._check(index)
-        if head := self.head:
-            for skipped in range(max(head + 1, index - self.ring_length + 1), index):
-                self.mark_invalid(skipped)
+        self._skip_to(index)
         yield self._claim(index)
         self._port.commit_grain(index, self.format.slices, 0)
+
+    def commit_in_place(self, index: int, slices: int) -> None:
+        """Publish a grain that a network has written into its slot. With no valid `slices`, it is marked invalid."""
+        self._skip_to(index)
+        if slices:
+            self._port.open_grain(index)
+            self._port.commit_grain(index, slices, 0)
+        else:
+            self.mark_invalid(index)
 
     def commit_slices(self, grain: Grain, count: int) -> None:
         """Publish the first `count` slices of the open grain ahead of the rest."""
@@ -59,6 +65,12 @@ class GrainWriter(_Writer):
         self._check(index)
         self._claim(index)
         self._port.commit_grain(index, self.format.slices, GRAIN_INVALID)
+
+    def _skip_to(self, index: int) -> None:
+        self._check(index)
+        if head := self.head:
+            for skipped in range(max(head + 1, index - self.ring_length + 1), index):
+                self.mark_invalid(skipped)
 
     def _claim(self, index: int) -> Grain:
         slot = self._ring.slots[index % self.ring_length]

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from .._backend import ReadPort, WritePort
@@ -20,13 +21,18 @@ _ACCESS_INTERVAL = SECOND // 4
 
 
 class Embedded:
+    """`files` has the text of files to put in each flow that it creates, beside the usual ones or in their place."""
+
     name = "embedded"
+
+    def __init__(self, files: Mapping[str, str] | None = None) -> None:
+        self._files = files
 
     def attach(self, ring: Ring) -> ReadPort:
         return _Reading(ring)
 
     def create(self, domain: Domain, definition: FlowDefinition) -> WritePort:
-        return _Writing(*create_flow(domain, definition), definition.device_id)
+        return _Writing(*create_flow(domain, definition, self._files), definition.device_id)
 
     def join(self, domain: Domain, definition: FlowDefinition) -> WritePort:
         return _Writing(*lock_flow(domain, definition.id), definition.device_id)

@@ -5,6 +5,7 @@ import fcntl
 import os
 import shutil
 import uuid
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -16,7 +17,9 @@ from .._formats import AudioFormat, Format
 from .._liveness import temporary_folder
 
 
-def create_flow(domain: Domain, definition: FlowDefinition) -> tuple[ExitStack, Path]:
+def create_flow(
+    domain: Domain, definition: FlowDefinition, files: Mapping[str, str] | None = None
+) -> tuple[ExitStack, Path]:
     """Returns the writer's locks and the flow's folder. A failure leaves nothing behind."""
     folder = layout.flow_folder(domain.path, definition.id)
     draft = temporary_folder(domain.path, definition.device_id)
@@ -25,6 +28,8 @@ def create_flow(domain: Domain, definition: FlowDefinition) -> tuple[ExitStack, 
             draft.mkdir(0o700)
             _locked(locks, os.open(draft, os.O_RDONLY))  # tells a sweep that the draft is in use
             _build(draft, definition, layout.ring_length(definition.format, domain.history_ns), locks)
+            for name, text in (files or {}).items():
+                (draft / name).write_bytes(text.encode())
             draft.chmod(0o755 | draft.stat().st_mode)
             draft.rename(folder)  # never replaces a flow, since a flow's folder is not empty
         except OSError as error:
