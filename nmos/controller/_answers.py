@@ -84,3 +84,23 @@ class Function(TypedDict):
     state: str
     parameters: dict[str, Any]
     schema: _Schema
+
+
+class Copy(TypedDict):
+    """A replica, as its bridge reports it."""
+
+    flow_id: str
+    label: str
+    origin: str
+    state: str
+    detail: str
+    mbps: float
+    receiver_ids: list[str]
+
+
+class BridgeStatus(TypedDict):
+    max_mbps: float | None
+    sending_mbps: float
+    receiving_mbps: float
+    replicas: list[Copy]
+    problems: list[str]

@@ -17,6 +17,7 @@ from ..connection import TRANSPORT
 from . import _answers as answers
 from . import _urns as urns
 from ._audience import Audience
+from ._bridges import Bridges
 from ._ends import CANCEL, Answer, Ends, activation, is_scheduled
 from ._fit import mismatch
 from ._functions import Functions
@@ -49,9 +50,10 @@ class Controller:
         self.view = view
         self._nodes = Nodes(view, client)
         self.functions = Functions(view, self._nodes)
+        self.bridges = Bridges(view, self._nodes)
         self._ends = Ends(view, self._nodes)
         self._senders, self._audience = Senders(view, self._nodes, self._ends), Audience(view, self._ends)
-        self._planner = Planner(view, self._nodes, self._ends, self._senders, self._audience)
+        self._planner = Planner(view, self._nodes, self._ends, self._senders, self._audience, self.bridges)
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._later: set[asyncio.Task[None]] = set()
 
@@ -70,8 +72,8 @@ class Controller:
     ) -> Outcome:
         """Connect each (sender, receiver) pair, as one salvo. Raises `ApiError` if any pair cannot work.
 
-        If a receiver refuses, the rest is undone. `replicated` says that the flows reach the receivers' domains by
-        replication.
+        If a receiver refuses, the rest is undone. A flow that has to cross hosts is flowing there before any
+        receiver is switched. `replicated` says that something other than our bridges takes it there.
         """
         senders = {sender["id"]: sender for sender, _ in routes}
         receivers = {receiver["id"]: receiver for _, receiver in routes}
@@ -84,7 +86,7 @@ class Controller:
                 await self._planner.plan(sender, [receivers[each] for each in sources if sources[each] == id], wishes)
                 for id, sender in senders.items()
             ]
-            take = Take(self.view, self._ends, self._senders, self._audience, plans)
+            take = Take(self.view, self._ends, self._senders, self._audience, self.bridges, plans)
             outcome = self._outcome(receivers.values(), await take.run(at))
         outcome.notes += take.notes
         before = {id: each.active for id, each in take.before.items()}

@@ -12,6 +12,7 @@ from . import _answers as answers
 from . import _sdp as sdp
 from . import _urns as urns
 from ._audience import Audience, Listener
+from ._bridges import Bridge, Bridges
 from ._ends import Ends, Snapshot
 from ._fit import mismatch
 from ._nodes import STATUS_SERVICE, Nodes
@@ -28,6 +29,15 @@ class Wishes:
     leaving: Collection[str]  # the receivers that the take moves at once, and so are no reason to keep a format
 
 
+@dataclass(frozen=True)
+class Crossing:
+    """A replica that some receivers need, in any one of these domains."""
+
+    origin: Bridge
+    bridge: Bridge
+    domain_ids: tuple[str, ...]
+
+
 @dataclass
 class Plan:
     sender: Json
@@ -41,12 +51,16 @@ class Plan:
     old_constraints: list[Json] = field(default_factory=list)
     switch: Json | None = None  # the PATCH that it needs
     before: Snapshot | None = None  # if it is to be changed
+    crossings: dict[Crossing, list[str]] = field(default_factory=dict)  # with the ids of those receivers
     notes: list[str] = field(default_factory=list)
 
 
 class Planner:
-    def __init__(self, view: View, nodes: Nodes, ends: Ends, senders: Senders, audience: Audience) -> None:
+    def __init__(
+        self, view: View, nodes: Nodes, ends: Ends, senders: Senders, audience: Audience, bridges: Bridges
+    ) -> None:
         self._view, self._nodes, self._ends, self._senders, self._audience = view, nodes, ends, senders, audience
+        self._bridges = bridges
 
     async def plan(self, sender: Json, receivers: list[Json], wishes: Wishes) -> Plan:
         """Raises `ApiError` if it cannot work."""
@@ -104,16 +118,23 @@ class Planner:
         domain = max(filter(None, options), key=lambda id: sum(id in (each or ()) for each in theirs), default=None)
         if plan.switch and domain != options[0]:
             plan.switch["transport_params"] = [{"mxl_domain_id": domain}]
+        origin = self._bridges.with_domain([domain]) if domain else None
         for receiver, listed in zip(plan.receivers, theirs, strict=True):
-            if listed is None and wishes.replicated:  # its replica is not in the sender's domain, so it has to look
-                plan.limits[receiver["id"]][0]["mxl_domain_id"] = {"enum": []}
-            if listed is None or domain is None or domain in listed or wishes.replicated:
+            if listed is not None and (domain is None or domain in listed):
                 continue
-            if not await self._has_replica(receiver, leg):
+            bridge = self._bridges.beside(receiver, listed)
+            crossing = origin and bridge and origin != bridge and not wishes.replicated
+            if origin and bridge and crossing:
+                usable = tuple(each for each in bridge.domains if listed is None or each in listed)
+                plan.crossings.setdefault(Crossing(origin, bridge, usable), []).append(receiver["id"])
+            if listed is None:
+                if crossing or wishes.replicated:  # its replica is not in the sender's domain, so it has to look
+                    plan.limits[receiver["id"]][0]["mxl_domain_id"] = {"enum": []}
+            elif not (crossing or wishes.replicated or await self._has_replica(receiver, leg)):
                 raise ApiError(
                     409,
                     f"{self._view.name(plan.sender)} writes to domain {domain}, which {self._view.name(receiver)} "
-                    f"cannot see (it has {', '.join(listed) or 'none'}); mount it there, or replicate the flow",
+                    f"cannot see (it has {', '.join(listed) or 'none'}); mount it there{_bridging(origin, bridge)}",
                 )
 
     async def _has_replica(self, receiver: Json, leg: Json) -> bool:
@@ -148,3 +169,10 @@ class Planner:
         if others and active["master_enable"]:
             raise ApiError(409, f"{name(sender)} would send by unicast, which cuts off {name(others[0].receiver)}")
         plan.switch = {"master_enable": True, "receiver_id": receiver["id"], "transport_params": wanted}
+
+
+def _bridging(origin: Bridge | None, bridge: Bridge | None) -> str:
+    if origin and bridge:
+        return f", since both are on {bridge.label}"
+    hosts = "the receiver's host" if origin else "the sender's host" if bridge else "both hosts"
+    return f", or run `nmos-mxl bridge` on {hosts} to replicate the flow"

@@ -11,9 +11,10 @@ from ..connection import TRANSPORT
 from . import _sdp as sdp
 from . import _urns as urns
 from ._audience import Audience
+from ._bridges import Bridges
 from ._ends import CANCEL, NOW, Answer, Ends, Snapshot, activation, is_scheduled, settings
 from ._nodes import UNKNOWN
-from ._plans import Plan
+from ._plans import Crossing, Plan
 from ._senders import Senders
 from ._transports import Stream, pointing
 from ._view import View
@@ -25,10 +26,13 @@ _DEPENDENT = 424  # a receiver that is as it was, because another failed
 class Take:
     """One salvo. Afterwards `notes` says what else was done, and `before` has each receiver's earlier settings."""
 
-    def __init__(self, view: View, ends: Ends, senders: Senders, audience: Audience, plans: Sequence[Plan]) -> None:
+    def __init__(
+        self, view: View, ends: Ends, senders: Senders, audience: Audience, bridges: Bridges, plans: Sequence[Plan]
+    ) -> None:
         self.notes: list[str] = []
         self.before: dict[str, Snapshot] = {}
         self._view, self._ends, self._senders, self._audience, self._plans = view, ends, senders, audience, plans
+        self._bridges = bridges
         self._receivers = [each for plan in plans for each in plan.receivers]
         self._begun: list[Plan] = []
         self._streams: dict[str, Stream] = {}  # by sender: what its other receivers were last pointed at
@@ -43,6 +47,7 @@ class Take:
         try:
             for plan in self._plans:
                 patches |= await self._prepare(plan, at)
+            await self._replicate()
         except ApiError as error:
             await self._undo({}, at)
             raise ApiError(error.status, "; ".join([error.message, *self.notes])) from None
@@ -84,6 +89,28 @@ class Take:
                     raise ApiError(409, f"{name} does not fit {self._view.name(each)}: {reason}")
         timing = {"activation": activation(at)}
         return {id: pointing(sender, stream, limits) | timing for id, limits in plan.limits.items()}
+
+    async def _replicate(self) -> None:
+        """Every replica is flowing before any receiver is switched, so that the take is as clean as a local one."""
+
+        async def replicate(plan: Plan, crossing: Crossing) -> str:
+            stream, name = self._streams.get(plan.sender["id"], plan.stream), self._view.name(plan.sender)
+            assert stream is not None
+            origin, bridge, flow_id = crossing.origin, crossing.bridge, stream.legs[0]["mxl_flow_id"]
+            try:
+                copy = await self._bridges.replicate(
+                    flow_id, origin, bridge, plan.crossings[crossing], crossing.domain_ids
+                )
+            except ApiError as error:
+                raise ApiError(error.status, f"{name} cannot cross to {bridge.label}: {error.message}") from None
+            detail = copy["detail"] and f"; {copy['detail']}"
+            return f"{name} crosses from {origin.label} to {bridge.label} at {copy['mbps']:g} Mbit/s{detail}"
+
+        work = (replicate(plan, each) for plan in self._plans for each in plan.crossings)
+        for outcome in await asyncio.gather(*work, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            self.notes.append(outcome)
 
     async def _keep_listeners(self, plan: Plan) -> Stream:
         id, now = plan.sender["id"], await self._ends.stream(plan.sender)

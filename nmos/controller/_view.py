@@ -6,6 +6,7 @@ import json
 import logging
 import math
 import ssl
+from collections.abc import Sequence
 from typing import Any
 
 import httpx
@@ -29,16 +30,26 @@ _FAULTS = (httpx.HTTPError, httpx.InvalidURL, websockets.WebSocketException, OSE
 
 
 class View:
-    """A resource that breaks its schema is mended or left out, and `faults` says so, by its kind and id."""
+    """A resource that breaks its schema is mended or left out, and `faults` says so, by its kind and id.
 
-    def __init__(self, locator: Locator, client: httpx.AsyncClient, tls: ssl.SSLContext | None = None) -> None:
+    It holds only the `kinds` that are asked for.
+    """
+
+    def __init__(
+        self,
+        locator: Locator,
+        client: httpx.AsyncClient,
+        tls: ssl.SSLContext | None = None,
+        *,
+        kinds: Sequence[str] = KINDS,
+    ) -> None:
         self.resources: dict[str, dict[str, Json]] = {kind: {} for kind in KINDS}
         self.faults: dict[tuple[str, str], str] = {}
         self.url: str | None = None
         self.live = False
         self.problem = ""
         self.revision = 0  # counts every change to the above
-        self._locator, self._client, self._tls = locator, client, tls
+        self._locator, self._client, self._tls, self._kinds = locator, client, tls, kinds
 
     async def load(self) -> None:
         """Read everything once, unless the view is live. Raises `ApiError` if no registry answers."""
@@ -120,9 +131,9 @@ class View:
         return flow["format"], {**flow_parameters(flow, self.get("source", flow["source_id"])), **own}
 
     async def _read(self, url: str) -> None:
-        reads = (query.read_all(self._client, url, kind) for kind in KINDS)
+        reads = (query.read_all(self._client, url, kind) for kind in self._kinds)
         lists = {}
-        for kind, found in zip(KINDS, await asyncio.gather(*reads, return_exceptions=True), strict=True):
+        for kind, found in zip(self._kinds, await asyncio.gather(*reads, return_exceptions=True), strict=True):
             if isinstance(found, BaseException):
                 raise found
             lists[kind] = found
@@ -149,12 +160,12 @@ class View:
         Changes since then wait in the sockets, and are applied on top of it."""
         sockets: list[websockets.ClientConnection] = []
         try:
-            for kind in KINDS:
+            for kind in self._kinds:
                 sockets.append(await query.subscribe(self._client, url, kind, self._tls))
             await self._read(url)
             self.live, self.problem = True, ""
             log.info("following the registry at %s", url)
-            await until_one_ends(*map(self._listen, KINDS, sockets))
+            await until_one_ends(*map(self._listen, self._kinds, sockets))
         finally:
             for socket in sockets:
                 socket.transport.abort()
