@@ -15,6 +15,7 @@ def make_discovery(config: ClientConfig) -> Discovery:
         dns_server=found.dns_address,
         dns_domain=found.dns_domain,
         per_interface=config.http.advertise_host is None,
+        authorization=config.auth.on,
     )
 
 

@@ -12,6 +12,7 @@ from nmos.registry import Registry
 
 from .config import RegistryConfig
 from .network import make_discovery
+from .security import REGISTRY, make_security
 from .server import Listener, background, operations_router
 from .version import VERSION
 
@@ -23,7 +24,8 @@ async def serve(config: RegistryConfig) -> None:
     gc.set_threshold(20_000, 10, 1000)
     listener = await Listener.open(config, DEFAULT_PORT)
     secure = listener.scheme == "https"
-    registry, discovery = Registry(expiry=config.server.expiry, secure=secure), make_discovery(config)
+    registry = Registry(expiry=config.server.expiry, secure=secure, authorization=listener.authorization)
+    discovery, security = make_discovery(config), make_security(config, REGISTRY, listener)
 
     def examples() -> dict[str, object]:
         newest = {f"{kind}_id": id for kind in KINDS if (id := registry.newest(kind))}
@@ -34,7 +36,8 @@ async def serve(config: RegistryConfig) -> None:
     listing(index, "/x-nmos", ["query", "registration"])
     routers = [*registry.routers(), index, operations_router(lambda: None, lambda: _metrics(registry))]
     application = Application("nmos-mxl registry", routers, version=VERSION, examples=examples, secure=secure)
-    async with listener.serving(application), background(registry.run):
+    security.protect(application)
+    async with security.running(), listener.serving(application), background(registry.run):
         try:
             await registry.advertise(discovery, listener.host, listener.port, config.server.priority)
             await asyncio.Future()

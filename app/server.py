@@ -9,6 +9,7 @@ import resource
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any, Self
 
@@ -38,7 +39,7 @@ class Address:
     """Where others reach a server that listens on `port`. One on every interface has several `hosts`, best first."""
 
     def __init__(self, config: ServerConfig, port: int) -> None:
-        self.scheme = config.tls.settings.scheme
+        self.scheme, self.authorization = config.tls.settings.scheme, config.auth.on
         self.hosts = [config.http.advertise_host] if config.http.advertise_host else local_addresses(config.http.host)
         self.port = config.http.advertise_port or port
 
@@ -104,6 +105,8 @@ class Listener(Address):
         task = asyncio.create_task(server.serve([] if context else [self._socket]))
         gc.freeze()  # what exists now lives for good, and need not lengthen every collection
         log.info("listening on %s", self.url)
+        for problem in certificates.problems(self._tls, self.host, datetime.now(UTC)):
+            log.warning("%s", problem)
         try:
             async with background(*accepting):
                 yield

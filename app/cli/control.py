@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from nmos import Json
     from nmos.controller import Controller, Outcome
 
+    from ..config import ClientConfig
+
 app = typer.Typer()
 
 Receivers = Annotated[list[str], typer.Argument(metavar="RECEIVER...", help="By label, NODE/LABEL or id.")]
@@ -195,22 +197,42 @@ def map_channels(
     _run(registry, as_json, change)
 
 
+@app.command()
+def token() -> None:
+    """Print an IS-10 access token for the client in NMOS_MXL_AUTH__CLIENT_ID, for curl or the OpenAPI page."""
+    from .. import event_loop
+    from ..security import COMMAND, make_security
+
+    async def main() -> str:
+        async with (security := make_security(_settings(None), COMMAND)).running():
+            return await security.token()
+
+    print(event_loop.run(main()))
+
+
+def _settings(registry: list[str] | None) -> "ClientConfig":
+    from .. import config
+
+    # A client is bound to nothing, so it looks for a registry on every interface unless it is told one.
+    everywhere = {"NMOS_MXL_HTTP__HOST": "0.0.0.0"}
+    return config.load(config.ClientConfig, None, {"registry.urls": registry}, everywhere | os.environ)
+
+
 def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"], Awaitable[None]]) -> None:
     from nmos import ApiError
     from nmos.controller import Controller, View
     from nmos.discovery import FixedUrls
 
-    from .. import config, event_loop, running_demo
+    from .. import event_loop, running_demo
     from ..network import make_discovery, make_locator
+    from ..security import COMMAND, make_security
 
-    # A client is bound to nothing, so it looks for a registry on every interface unless it is told one.
-    everywhere = {"NMOS_MXL_HTTP__HOST": "0.0.0.0"}
-    settings = config.load(config.ClientConfig, None, {"registry.urls": registry}, everywhere | os.environ)
+    settings = _settings(registry)
 
     async def main() -> None:
-        discovery = make_discovery(settings)
+        discovery, security = make_discovery(settings), make_security(settings, COMMAND)
         try:
-            async with settings.tls.settings.client(5) as client:
+            async with security.running(), security.client(5) as client:
                 view = View(locator := make_locator(settings, discovery, "query"), client)
                 try:
                     await view.load()

@@ -6,7 +6,7 @@ from ._load import ConfigError, Reading, load, read
 from ._media import ANY_CHANNELS, ANY_DATA, ANY_VIDEO, STEREO, Audio, Data, Video, constraints_of, ranked
 from ._node import NodeConfig, asset_tag
 from ._section import Key, Mistake
-from ._servers import ClientConfig, ControllerConfig, RegistryConfig, ServerConfig
+from ._servers import ClientConfig, ControllerConfig, RegistryConfig, ServerConfig, unusable
 from ._yaml import scalar
 
 __all__ = [
@@ -41,4 +41,5 @@ __all__ = [
     "ranked",
     "read",
     "scalar",
+    "unusable",
 ]

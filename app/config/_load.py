@@ -18,6 +18,7 @@ MAX_FILE_BYTES = 1024 * 1024
 _PREFIX = "NMOS_MXL_"
 _MOST_MISTAKES = 100
 _NAMED = (("senders",), ("receivers",), ("functions",))  # one entry of these can be left out by itself
+_ALWAYS_TEXT = ("label", "description", "seed", "client_secret")  # even if it starts with a bracket
 _Config = TypeVar("_Config", bound=Section)
 
 
@@ -74,7 +75,7 @@ def read(
     for name, text in sorted(environment.items()):
         if key := _environment_key(name, model):
             try:
-                structured = text.lstrip().startswith(("[", "{")) and key[-1] not in ("label", "description", "seed")
+                structured = text.lstrip().startswith(("[", "{")) and key[-1] not in _ALWAYS_TEXT
                 value = _yaml.parse(text, key)[0] if structured or "options" in key[2:] else text and _yaml.scalar(text)
             except _yaml.YamlError as error:
                 raise ConfigError(f"{name}: {error}") from None

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from nmos.http import Tls
 
+from ._auth import AuthSection
 from ._section import ExistingFile, Many, Mistake, Section, Word
 from ._system import SystemServerSection
 
@@ -66,27 +67,40 @@ class TlsSection(Section):
     key: ExistingFile | None = None
     ca: ExistingFile | None = None
     require_client_cert: bool = False
+    ecdsa_cert: ExistingFile | None = None
+    ecdsa_key: ExistingFile | None = None
 
     @cached_property
     def settings(self) -> Tls:
         """Always the same object, so that renewing it reaches every server and client."""
-        return Tls(self.cert, self.key, self.ca, self.require_client_cert)
+        return Tls(self.cert, self.key, self.ca, self.require_client_cert, self.ecdsa_cert, self.ecdsa_key)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if self.require_client_cert and not (self.cert and self.ca):
             raise Mistake(("require_client_cert",), "also give cert, and the ca that signs the clients' certificates")
-        if self.key and not self.cert:
-            raise Mistake(("key",), "also give cert")
-        for key, tls in (("ca", Tls(ca=self.ca)), ("cert", Tls(self.cert, self.key))):
+        for key, other in (("key", "cert"), ("ecdsa_key", "ecdsa_cert"), ("ecdsa_cert", "cert")):
+            if getattr(self, key) and not getattr(self, other):
+                raise Mistake((key,), f"also give {other}")
+        parts = Tls(ca=self.ca), Tls(self.cert, self.key), Tls(self.ecdsa_cert, self.ecdsa_key)
+        for key, tls in zip(("ca", "cert", "ecdsa_cert"), parts, strict=True):
             try:
                 if getattr(self, key):
                     tls.client_context()
-            except (ssl.SSLError, OSError) as error:
-                raise Mistake(
-                    (key,), f"cannot be used ({error}); give PEM files, with a matching key that is not encrypted"
-                ) from None
+            except OSError as error:
+                raise Mistake((key,), f"cannot be used: {unusable(error)}") from None
         return self
+
+
+def unusable(error: OSError) -> str:
+    """Why OpenSSL could not load a certificate or its key, in words."""
+    if not isinstance(error, ssl.SSLError):
+        return error.strerror or str(error)
+    if error.reason in ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
+        return "the key does not belong to the certificate; give the one that it was made with"
+    if error.reason in ("EE_KEY_TOO_SMALL", "CA_KEY_TOO_SMALL", "CA_MD_TOO_WEAK"):
+        return "it is too weak; use an RSA key of 2048 bits or more, and SHA-256"
+    return "give PEM files, with a matching key that is not encrypted"
 
 
 class RegistrySection(Section):
@@ -114,6 +128,7 @@ class LogSection(Section):
 class ClientConfig(Section):
     http: HttpSection = Field(default_factory=HttpSection)
     tls: TlsSection = Field(default_factory=TlsSection)
+    auth: AuthSection = Field(default_factory=AuthSection)
     registry: RegistrySection = Field(default_factory=RegistrySection)
     discovery: DiscoverySection = Field(default_factory=DiscoverySection)
 

@@ -16,6 +16,7 @@ from nmos.http import Application
 
 from .. import clocks, logs
 from ..config import ConfigError, NodeConfig, Reading
+from ..security import NODE, make_security
 from ..server import Address, background, operations_router
 from ..version import VERSION
 from .assembly import Apis
@@ -48,6 +49,7 @@ class Node:
         self._reading, self._read, self._address = reading, read, address
         self._state = SavedState(reading.config.state_dir, reading.source)
         self._engine = engine = Engine(runtime, Graph(reading.config, Identity.of(reading.config)))
+        self._security = make_security(reading.config, NODE, address, reading.config.node.label)
         self._door, self._disk = Door(), Errands("the configuration's file")
         self._apis = Apis(engine, self._state, address, self._status, lambda socket, what: self._door.check())
         self._successors = Successors(lambda: engine.graph, self._offer, self._retire)
@@ -73,24 +75,26 @@ class Node:
             **options,
         )
         application.add_middleware(self._door.middleware)
+        self._security.protect(application)
         return application
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Raises `ConfigError` if a function or a domain is wrong. Leaving it unregisters and removes the flows."""
-        try:
-            self._engine.runtime.start()
-            self._apis.resources.publish_node()
-            if problem := clocks.problem():
-                log.warning("%s", problem)
-            await self._try_to_start()
-            if self._starting is not None:
-                await asyncio.wait([self._starting], timeout=_START_UP_WAIT)
-            async with background(self._follow_changes):
-                yield
-        finally:
-            log.info("stopping")
-            await asyncio.gather(self._stop_media(), self._leave_registry(unregister=True), self._save_once_more())
+        async with self._security.running():
+            try:
+                self._engine.runtime.start()
+                self._apis.resources.publish_node()
+                if problem := clocks.problem():
+                    log.warning("%s", problem)
+                await self._try_to_start()
+                if self._starting is not None:
+                    await asyncio.wait([self._starting], timeout=_START_UP_WAIT)
+                async with background(self._follow_changes):
+                    yield
+            finally:
+                log.info("stopping")
+                await asyncio.gather(self._stop_media(), self._leave_registry(unregister=True), self._save_once_more())
 
     def reload(self) -> None:
         """Read the configuration and the functions' code again, soon."""
@@ -126,7 +130,12 @@ class Node:
         self._starting = asyncio.create_task(self._engine.settled())
         await self._successors.listen()
         self._presence = presence = Presence(
-            prepared.graph.config, self._apis.store, self._address, self._apis.resources.publish_node, old is not None
+            prepared.graph.config,
+            self._apis.store,
+            self._address,
+            self._security,
+            self._apis.resources.publish_node,
+            old is not None,
         )
         await self._registering.enter_async_context(background(presence.registration.run, presence.advert.run))
 
@@ -267,6 +276,7 @@ class Node:
         problems = filter(None, [self._problem, *self._apis.problems()])
         return {
             "registration": self._presence.registration.status() if self._presence else {"state": "unregistered"},
+            "authorization": self._security.status(),
             "configuration": {"reloads": self._reloads, "problem": "\n".join(problems) or None},
             "saved_state": self._state.status(),
             "log": {"dropped": self._dropped_lines()},

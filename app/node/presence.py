@@ -14,6 +14,7 @@ from nmos.node import PeerAdvert, Registration
 
 from ..config import NodeConfig
 from ..network import make_discovery, make_locator
+from ..security import Security
 from ..server import Address
 
 _RESCAN = 2.0  # seconds between looks at this machine's addresses
@@ -30,12 +31,13 @@ class Presence:
         config: NodeConfig,
         store: ResourceStore,
         address: Address,
+        security: Security,
         moved: Callable[[], None],
         succeeding: bool = False,
     ) -> None:
         self._config, self._address, self._moved = config, address, moved
         self._discovery = make_discovery(config)
-        self._client = config.tls.settings.client(config.registry.heartbeat)
+        self._client = security.client(config.registry.heartbeat)
         self.advert = PeerAdvert(store, self._discovery)
         self.registration = Registration(
             store,

@@ -2,9 +2,10 @@
 
 import asyncio
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Depends, Response
 from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 
 from nmos import ApiError
@@ -13,9 +14,10 @@ from nmos.http import Application, Router
 
 from ..config import ControllerConfig
 from ..network import make_discovery, make_locator
+from ..security import CONTROLLER, make_security
 from ..server import Listener, background, operations_router
 from ..version import VERSION
-from . import api
+from . import api, user
 
 DEFAULT_PORT = 8000
 _STATIC = Path(__file__).parent / "static"
@@ -30,19 +32,25 @@ _HEADERS = {
 async def serve(config: ControllerConfig) -> None:
     listener = await Listener.open(config, DEFAULT_PORT)
     discovery, tls = make_discovery(config), config.tls.settings
-    async with tls.client(5) as client:
+    security = make_security(config, CONTROLLER, listener)
+    async with security.running(), security.client(5) as client:
         view = View(make_locator(config, discovery, "query"), client, tls.client_context())
         controller = Controller(view, client)
-        health = Health(controller)
+        health, reading = Health(controller), user.ReadingAsUser(security, view)
 
         def metrics() -> Sequence[Metric]:
             return [GaugeMetricFamily("nmos_mxl_controller_live", "1 while it follows a registry", int(view.live))]
 
+        def not_ready() -> str | None:
+            """One that waits for its first user is ready for them."""
+            return None if view.live or not security.can_read() else view.problem or "looking for a registry"
+
         names = {"localhost", config.http.host, listener.host, *config.controller.allowed_hosts}
         routers = [
             _pages(),
+            user.router(),
             api.router(controller, health, {each.lower() for each in names}),
-            operations_router(lambda: None if view.live else view.problem or "looking for a registry", metrics),
+            operations_router(not_ready, metrics),
         ]
         application = Application(
             "nmos-mxl controller",
@@ -51,8 +59,10 @@ async def serve(config: ControllerConfig) -> None:
             examples=lambda: api.examples(controller),
             cors=False,
             secure=listener.scheme == "https",
+            dependencies=[Depends(reading)],
         )
-        async with listener.serving(application), background(view.run, health.run):
+        security.protect(application)
+        async with listener.serving(application), background(partial(reading.run, view.run, health.run)):
             try:
                 await asyncio.Future()
             finally:

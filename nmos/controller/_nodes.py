@@ -7,6 +7,7 @@ import httpx
 from .._errors import ApiError
 from .._shapes import check
 from .._store import Json
+from ..http import RedirectRefused
 from . import _urns as urns
 from ._view import View
 
@@ -41,17 +42,25 @@ class Nodes:
 
     def hrefs(self, resource: Json, api: str) -> list[str]:
         """The newest version first, and within it those that answered last time."""
+        usable = [
+            (urns.version(each["type"]), each["href"].rstrip("/"))
+            for each in self._links(resource, api)
+            if each["href"].lower().startswith(("http:", "https:"))
+        ]
+        usable.sort(key=lambda each: (each[0], each[1] not in self._unreachable), reverse=True)
+        return [href for (major, _), href in usable if major == 1]  # another major version is another API
+
+    def _links(self, resource: Json, api: str) -> list[Json]:
         if api == STATUS_SERVICE:
             links = (resource if "services" in resource else self._view.node_of(resource) or {}).get("services", [])
         else:
             links = (self._view.device_of(resource) or {}).get("controls", [])
-        usable = [
-            (urns.version(each["type"]), each["href"].rstrip("/"))
-            for each in links
-            if urns.base(each["type"]) == urns.base(api) and each["href"].lower().startswith(("http:", "https:"))
-        ]
-        usable.sort(key=lambda each: (each[0], each[1] not in self._unreachable), reverse=True)
-        return [href for (major, _), href in usable if major == 1]  # another major version is another API
+        return [each for each in links if urns.base(each["type"]) == urns.base(api)]
+
+    def _auth(self, resource: Json, api: str) -> httpx.Auth:
+        """A token goes only to an API that says that it needs one."""
+        needed = any(each.get("authorization") for each in self._links(resource, api))
+        return self._client.auth if needed and self._client.auth else httpx.Auth()
 
     async def get(self, resource: Json, api: str, path: str, shape: Any) -> Any:
         return await self.call(resource, api, "GET", path, None, shape)
@@ -66,18 +75,16 @@ class Nodes:
     async def request(self, resource: Json, api: str, method: str, path: str, body: object = None) -> httpx.Response:
         """Goes on to the next href only if the request cannot have arrived, or changes nothing."""
         name, problems = self._view.name(resource), []
+        timeout, auth = _READ if method == "GET" else _WRITE, self._auth(resource, api)
         for href in self.hrefs(resource, api):
             try:
-                response = await self._client.request(
-                    method, f"{href}/{path}", json=body, timeout=_READ if method == "GET" else _WRITE
-                )
+                response = await self._client.request(method, f"{href}/{path}", json=body, timeout=timeout, auth=auth)
             except _FAULTS as error:
                 self._unreachable.add(href)
                 problems.append(f"{href}: {_words(error)}")
                 if method == "GET" or isinstance(error, _NEVER_LEFT):
                     continue
-                # `Tls.client` refuses a redirect with a protocol error, but then the node did answer.
-                if isinstance(error, _LOST) and " redirect " not in str(error):
+                if isinstance(error, _LOST) and not isinstance(error, RedirectRefused):
                     raise ApiError(
                         UNKNOWN,
                         f"{name}: the request was sent, but not answered ({_words(error)}), so its outcome is unknown",
@@ -91,9 +98,9 @@ class Nodes:
 
     async def fetch(self, resource: Json, url: str) -> httpx.Response:
         """Something that a resource links to."""
-        name = self._view.name(resource)
+        name, auth = self._view.name(resource), self._auth(resource, CONNECTION)  # as BCP-003-02 says of a manifest
         try:
-            return _accepted(name, "GET", await self._client.get(url, timeout=_READ))
+            return _accepted(name, "GET", await self._client.get(url, timeout=_READ, auth=auth))
         except _FAULTS as error:
             raise Unreachable(502, f"cannot reach {name}: {url}: {_words(error)}") from None
 

@@ -6,6 +6,7 @@ from typing import Any
 import httpx
 import websockets
 
+from ..http import websocket_headers
 from ._mending import id_of
 
 _API = "/x-nmos/query/v1.3"
@@ -47,6 +48,7 @@ async def subscribe(
             break
     href = str(response.raise_for_status().json()["ws_href"])
     options: dict[str, Any] = {"ssl": tls} if href.startswith("wss:") and tls else {}
+    options["additional_headers"] = await websocket_headers(client, href)
     return await websockets.connect(
         href, proxy=None, max_size=None, max_queue=None, ping_interval=_PING, ping_timeout=_PING,
         open_timeout=_PING, close_timeout=1, compression=None, **options,

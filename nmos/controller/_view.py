@@ -13,6 +13,7 @@ import httpx
 import websockets
 
 from .._errors import ApiError
+from .._grants import EXPIRED
 from .._store import KINDS, Json
 from .._tasks import until_one_ends
 from ..capabilities import Parameters, flow_parameters
@@ -76,7 +77,7 @@ class View:
         while True:
             for url in self._locator.urls():
                 try:
-                    await self._follow(url)
+                    await self._stay_with(url)
                 except _FAULTS as error:
                     self._lost(_describe(url, error))
             if not self._locator.urls():
@@ -155,6 +156,15 @@ class View:
         self.resources[kind].pop(id, None)
         self.faults.pop((kind, id), None)
 
+    async def _stay_with(self, url: str) -> None:
+        """A registry closes its sockets when their token expires. That is no fault, and nothing is missed."""
+        while True:
+            try:
+                return await self._follow(url)
+            except websockets.ConnectionClosed as error:
+                if error.rcvd is None or error.rcvd.reason != EXPIRED:
+                    raise
+
     async def _follow(self, url: str) -> None:
         """No message is known to end the first sync, so the state comes from a read made after subscribing.
         Changes since then wait in the sockets, and are applied on top of it."""
@@ -163,8 +173,9 @@ class View:
             for kind in self._kinds:
                 sockets.append(await query.subscribe(self._client, url, kind, self._tls))
             await self._read(url)
+            if not self.live:
+                log.info("following the registry at %s", url)
             self.live, self.problem = True, ""
-            log.info("following the registry at %s", url)
             await until_one_ends(*map(self._listen, self._kinds, sockets))
         finally:
             for socket in sockets:

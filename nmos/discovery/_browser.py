@@ -11,7 +11,8 @@ from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo
 
 from ._addresses import fits_a_url, is_loopback
 from ._links import Link
-from ._locator import Advert, parse_records, ranked, wait_for_event
+from ._locator import Advert, Wanted, parse_records, ranked, wait_for_event
+from ._names import is_known
 
 _UNICAST_INTERVALS = (5.0, 30.0)  # seconds between queries, while nothing is found and once something is
 _RESOLVE_MS = 3000
@@ -20,8 +21,8 @@ _RESOLVE_MS = 3000
 class Browser:
     """A `Locator`. `local` keeps it to loopback."""
 
-    def __init__(self, service: str, version: str, scheme: str, local: bool, mdns_problem: Callable[[], str]) -> None:
-        self._service, self._version, self._scheme = f"_nmos-{service}._tcp", version, scheme
+    def __init__(self, wanted: Wanted, local: bool, mdns_problem: Callable[[], str]) -> None:
+        self._service, self._wanted = f"_nmos-{wanted.service}._tcp", wanted
         self._local, self._mdns_problem = local, mdns_problem
         self._seed = random.random()
         self._unicast: dict[str, list[Advert]] = {}  # by domain, in the order of search
@@ -58,8 +59,9 @@ class Browser:
                 while not await info.async_request(link.mdns.zeroconf, _RESOLVE_MS):
                     pass
                 host, records = (info.server or "").rstrip("."), parse_records(info.properties.items())
+                known = self._wanted.scheme == "https" and await is_known(host)
                 found[name] = [
-                    Advert(host, each, info.port, records)
+                    Advert(host, each, info.port, records, known)
                     for each in info.parsed_addresses()
                     if info.port and fits_a_url(each) and (is_loopback(each) or not self._local)
                 ]
@@ -105,7 +107,7 @@ class Browser:
         return [advert for link in self._multicast.values() for adverts in link.values() for advert in adverts]
 
     def _usable(self, adverts: list[Advert]) -> list[str]:
-        return ranked(adverts, self._version, self._scheme, self._seed)
+        return ranked(adverts, self._wanted, self._seed)
 
     def _tally(self, adverts: list[Advert]) -> str:
         """A server counts once, however many addresses it has."""

@@ -14,7 +14,7 @@ from zeroconf.asyncio import AsyncServiceInfo
 from ._addresses import WILDCARDS, is_loopback, local_address
 from ._browser import Browser
 from ._links import Interface, Link, interfaces_of
-from ._locator import Locator
+from ._locator import Locator, Wanted
 
 log = logging.getLogger("nmos.discovery")
 
@@ -33,6 +33,7 @@ class Discovery:
     """Services go by their short names: `register`, `query`, `node`.
 
     With `per_interface`, each interface is told its own addresses instead of the host that `advertise` is given.
+    With `authorization`, adverts say that a token is needed, and only registries that need one are found.
     """
 
     def __init__(
@@ -45,7 +46,9 @@ class Discovery:
         dns_server: tuple[str, int] | None = None,
         dns_domain: str | None = None,
         per_interface: bool = False,
+        authorization: bool = False,
     ) -> None:
+        self._authorization = authorization
         self._host, self._scheme, self._per_interface = host, scheme, per_interface
         self._dns = (dns_server, dns_domain) if unicast else None
         self._mdns, self._mdns_problem = mdns, "" if mdns else "off"
@@ -58,7 +61,8 @@ class Discovery:
 
     def browse(self, service: str, version: str) -> Locator:
         """Start looking, and keep looking."""
-        browser = Browser(service, version, self._scheme, is_loopback(self._host), lambda: self._mdns_problem)
+        wanted = Wanted(service, version, self._scheme, self._authorization)
+        browser = Browser(wanted, is_loopback(self._host), lambda: self._mdns_problem)
         self._browsers.append(browser)
         if self._dns is not None:
             self._spawn(browser.ask(*self._dns))
@@ -74,7 +78,8 @@ class Discovery:
         if not self._following:
             await self._rescan()
             self._follow()
-        common = {"api_proto": self._scheme, "api_ver": ",".join(versions), "api_auth": "false"}
+        needs_token = str(self._authorization).lower()
+        common = {"api_proto": self._scheme, "api_ver": ",".join(versions), "api_auth": needs_token}
         async with self._turn:
             self._offers[service] = _Offer(label, host, port, common | dict(records))
             await self._announce(service)

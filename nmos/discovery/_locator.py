@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
+from urllib.parse import quote
 
 from ._addresses import url_of
 
@@ -46,21 +47,43 @@ class Advert:
     address: str
     port: int
     records: Mapping[str, str]
+    known: bool = False
+    """Whether this host can look up `hostname` although it is an mDNS name."""
 
 
-def ranked(adverts: Iterable[Advert], version: str, scheme: str, seed: float) -> list[str]:
-    """The URLs of the adverts that we can use, by priority. Equals are in an order that `seed` decides."""
-    priorities = {}
-    for advert in adverts:
-        records = advert.records
+@dataclass(frozen=True)
+class Wanted:
+    service: str
+    version: str
+    scheme: str
+    authorization: bool = False
+
+    def urls(self, advert: Advert) -> list[str]:
+        """Those at which the advertised API might be, if we can use it."""
+        records, host = advert.records, advert.hostname
         versions = [each.strip() for each in records.get("api_ver", "").split(",")]
-        if version in versions and records.get("api_proto") == scheme and records.get("api_auth", "false") == "false":
-            # A certificate names the host, and a .local name is one that most resolvers cannot look up.
-            by_name = scheme == "https" and not advert.hostname.endswith(".local")
-            url = url_of(scheme, advert.hostname if by_name else advert.address, advert.port)
-            priority = records.get("pri", "")
-            priorities[url] = int(priority) if re.fullmatch("[0-9]{1,9}", priority) else _NO_PRIORITY
-    return sorted(priorities, key=lambda url: (priorities[url], random.Random(f"{seed}{url}").random()))
+        if self.version not in versions or records.get("api_proto") != self.scheme:
+            return []
+        if self.service == "auth":  # an issuer is known by its name, and may have a path
+            url = url_of(self.scheme, host if self.scheme == "https" else advert.address, advert.port)
+            return [f"{url}/{quote(records.get('api_selector', '').strip('/'))}".rstrip("/")]
+        if self.service != "system" and records.get("api_auth", "false") != str(self.authorization).lower():
+            return []  # the System API takes no token, whatever the others do
+        # A certificate names the host, but a .local name is one that most resolvers cannot look up.
+        if self.scheme == "https" and not host.endswith(".local"):
+            return [url_of(self.scheme, host, advert.port)]
+        return [url_of(self.scheme, each, advert.port) for each in [host] * advert.known + [advert.address]]
+
+
+def ranked(adverts: Iterable[Advert], wanted: Wanted, seed: float) -> list[str]:
+    """The URLs of the adverts that we can use, by priority. Equals are in an order that `seed` decides."""
+    ranks = {}
+    for advert in adverts:
+        given = advert.records.get("pri", "")
+        priority = int(given) if re.fullmatch("[0-9]{1,9}", given) else _NO_PRIORITY
+        for place, url in enumerate(wanted.urls(advert)):
+            ranks[url] = place, priority, random.Random(f"{seed}{url}").random()
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def parse_records(items: Iterable[tuple[bytes, bytes | None]]) -> dict[str, str]:

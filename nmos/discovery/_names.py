@@ -40,6 +40,14 @@ async def look_up(
         raise socket.gaierror(socket.EAI_AGAIN, f"the name was not resolved within {LOOK_UP_TIME:g} s") from None
 
 
+async def is_known(host: str) -> bool:
+    """Whether the resolver gives an address for it promptly."""
+    try:
+        return bool(await asyncio.wait_for(look_up(host, None), 1))
+    except (OSError, UnicodeError):
+        return False
+
+
 def _ask(question: tuple[Any, ...], answer: Future[list[Any]]) -> None:
     try:
         answer.set_result(socket.getaddrinfo(*question))

@@ -1,12 +1,39 @@
 """What a client of NMOS APIs adds to httpx: redirects that keep a write a write, and errors that say what to do."""
 
+import contextlib
+import ipaddress
 import ssl
+from urllib.parse import urlsplit
 
 import httpx
 
 _KEEPING_METHOD = {301: 308, 302: 307}  # httpx, like a browser, follows the first of each pair with a GET
 _HANG_UPS = (httpx.RemoteProtocolError, httpx.ReadError, httpx.WriteError)
 _EXPIRED, _WRONG_NAME = (9, 10), (62, 64)  # OpenSSL's X509_V_ERR codes
+
+
+class RedirectRefused(httpx.RemoteProtocolError):
+    """The server answered, with a redirect that it would do harm to follow."""
+
+
+def is_private(url: str) -> bool:
+    """Whether a secret may be sent there: by TLS, or within this host."""
+    parts = urlsplit(url)
+    if parts.scheme in ("https", "wss") or parts.hostname == "localhost":
+        return True
+    try:
+        return ipaddress.ip_address(parts.hostname or "").is_loopback
+    except ValueError:
+        return False
+
+
+async def websocket_headers(client: httpx.AsyncClient, href: str) -> dict[str, str]:
+    """The credentials that `client` would send there, for a WebSocket's handshake."""
+    request = httpx.Request("GET", href)
+    if client.auth is not None:
+        async with contextlib.aclosing(client.auth.async_auth_flow(request)) as flow:
+            request = await anext(flow)
+    return {"Authorization": given} if (given := request.headers.get("authorization")) else {}
 
 
 class Transport(httpx.AsyncHTTPTransport):
@@ -76,6 +103,6 @@ async def _prepare_redirect(request: httpx.Request, response: httpx.Response) ->
         response.status_code = _KEEPING_METHOD.get(status, status)
         return
     await response.aclose()
-    raise httpx.RemoteProtocolError(
+    raise RedirectRefused(
         f"the {status} redirect from {request.url} to {location:.200} was not followed, as it {harm}", request=request
     )

@@ -64,6 +64,6 @@ async def handle_other_method(request: HTTPConnection, error: Exception, *, cors
     if cors:
         asked = request.headers.get("access-control-request-headers")
         headers["Access-Control-Allow-Methods"] = headers["Allow"]
-        headers["Access-Control-Allow-Headers"] = asked or "Content-Type, Accept"
+        headers["Access-Control-Allow-Headers"] = asked or "Content-Type, Accept, Authorization"
         headers["Access-Control-Max-Age"] = "3600"
     return Response(headers=headers)

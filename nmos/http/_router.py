@@ -3,9 +3,9 @@
 import inspect
 import os
 from collections.abc import Callable, Coroutine, Sequence
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
@@ -13,9 +13,18 @@ from starlette.routing import Match, compile_path
 from starlette.types import Receive, Scope, Send
 
 from .._errors import ApiError
+from .._grants import Grant, current_grant
 from ._json import JsonRequest, JsonResponse
 from ._paths import methods_at
 from ._refusals import as_api_error, error_response, not_allowed
+
+
+async def _grant() -> Grant | None:
+    return current_grant.get()
+
+
+Granted = Annotated[Grant | None, Depends(_grant)]
+"""A FastAPI dependency: what the request's IS-10 token allows, or None where authorization is off."""
 
 
 class _Route(APIRoute):

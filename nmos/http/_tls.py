@@ -32,13 +32,15 @@ class _Renewable(ssl.SSLContext):
 class Tls:
     """One identity for both roles: `cert` is served to clients, and shown to servers that ask for one.
 
-    `ca` replaces the system's trusted authorities.
+    `ca` replaces the system's trusted authorities. Beside an RSA `cert`, a server may offer `ecdsa_cert` too.
     """
 
     cert: Path | None = None
     key: Path | None = None
     ca: Path | None = None
     require_client_cert: bool = False
+    ecdsa_cert: Path | None = None
+    ecdsa_key: Path | None = None
 
     if TYPE_CHECKING:  # it takes more types than it keeps
         _renewed: ClassVar[dict[ssl.Purpose, ssl.SSLContext]]
@@ -49,11 +51,13 @@ class Tls:
             key: str | os.PathLike[str] | None = ...,
             ca: str | os.PathLike[str] | None = ...,
             require_client_cert: bool = ...,
+            ecdsa_cert: str | os.PathLike[str] | None = ...,
+            ecdsa_key: str | os.PathLike[str] | None = ...,
         ) -> None: ...
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_renewed", {})
-        for name in ("cert", "key", "ca"):
+        for name in ("cert", "key", "ca", "ecdsa_cert", "ecdsa_key"):
             if path := getattr(self, name):
                 object.__setattr__(self, name, Path(path))
 
@@ -91,6 +95,8 @@ class Tls:
             context.verify_mode = ssl.CERT_REQUIRED
         if self.cert is not None:
             context.load_cert_chain(self.cert, self.key, password="")  # an encrypted key must fail, not prompt
+        if serving and self.ecdsa_cert is not None:
+            context.load_cert_chain(self.ecdsa_cert, self.ecdsa_key, password="")
         if self.cert or self.ca:
             context.__class__ = _Renewable  # the standard library's defaults come only in its own class
             cast(_Renewable, context).successor = partial(self._renewed.get, purpose)

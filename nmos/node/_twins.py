@@ -43,11 +43,14 @@ def with_notice(record: Json, href: str) -> Json | None:
 
 
 async def is_live(client: httpx.AsyncClient, href: str, id: str, timeout: float) -> bool:
-    """Whether the node that advertises `href` answers there. An old address of our own answers with another href."""
+    """Whether the node that advertises `href` answers there. An old address of our own answers with another href.
+
+    We have no token for another node, so one that asks for a token is taken to be that node.
+    """
     with contextlib.suppress(httpx.HTTPError, httpx.InvalidURL, OSError, ValueError, KeyError, TypeError):
         async with asyncio.timeout(timeout):
-            node = (await client.get(f"{href.rstrip('/')}/x-nmos/node/v1.3/self")).json()
-        return bool(node["id"] == id and node["href"] == href)
+            response = await client.get(f"{href.rstrip('/')}/x-nmos/node/v1.3/self", auth=httpx.Auth())
+        return response.status_code == 401 or (response.json()["id"], response.json()["href"]) == (id, href)
     return False
 
 

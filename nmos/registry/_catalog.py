@@ -7,6 +7,7 @@ from collections.abc import Callable
 import orjson
 
 from .._errors import ApiError
+from .._grants import forbidden
 from .._store import KINDS, Json
 from .._time import parse_time
 from ._resources import as_v1_2, check_resource
@@ -72,15 +73,19 @@ class Catalog:
         self._on_change = on_change
         self._children: dict[str, set[str]] = {}
         self._derived: dict[str, set[str]] = {}  # by the id in their `parents`
+        self._owners: dict[str, str | None] = {}  # by node: the IS-10 client that registered it
         self._heard: OrderedDict[str, tuple[float, int]] = OrderedDict()  # monotonic and TAI; oldest first
 
-    def register(self, kind: str, data: Json, api: str, now: int, monotonic: float) -> tuple[Entry, bool]:
-        """The entry, and whether it is new. `now` is TAI."""
+    def register(
+        self, kind: str, data: Json, api: str, now: int, monotonic: float, client: str | None = None
+    ) -> tuple[Entry, bool]:
+        """The entry, and whether it is new. `now` is TAI, and `client` is who asks, if that is known."""
         check_resource(kind, data)
         cursor = max(now, self.latest + 1)
         old = self.entries.get(data["id"])
         entry = Entry(kind, data, api, old.created if old else cursor, cursor)
         if old is not None:
+            self.check_owner(old, client)
             self._check_update(old, entry)
             if old.json == entry.json:
                 return old, False
@@ -89,13 +94,14 @@ class Catalog:
             if found is None or found.kind != parent[0]:
                 what = f"is a {found.kind}" if found else "is not registered"
                 raise ApiError(400, f"missing parent: the {parent[0]} {parent[1]} of this {kind} {what}")
+            self.check_owner(found, client)
             if found.api != api:
                 raise ApiError(400, f"the parent {parent[0]} {parent[1]} is registered at {found.api}, not {api}")
             self._children.setdefault(parent[1], set()).add(entry.id)
         if old is not None:
             self._unlink(old)
         elif kind == "node":
-            self._heard[entry.id] = monotonic, now
+            self._heard[entry.id], self._owners[entry.id] = (monotonic, now), client
         self.latest, self.entries[entry.id] = cursor, entry
         self.orders[kind, "create"].put(entry.created, entry)
         self.orders[kind, "update"].put(cursor, entry)
@@ -115,6 +121,13 @@ class Catalog:
             raise _other_version(entry, api)
         return entry
 
+    def check_owner(self, entry: Entry, client: str | None) -> None:
+        """BCP-003-02: only the client that registered a node may change it, or anything under it."""
+        while parent := entry.parent:
+            entry = self.entries[parent[1]]
+        if self._owners[entry.id] != client:
+            raise forbidden(f"the node {entry.id} was registered by another client, and only that one may change it")
+
     def delete(self, entry: Entry) -> None:
         """Remove a resource, after its children."""
         children = [self.entries[id] for id in self._children.pop(entry.id, ())]
@@ -125,6 +138,7 @@ class Catalog:
         self._unlink(entry)
         self.orders[entry.kind, "create"].drop(entry.created)
         self._heard.pop(entry.id, None)
+        self._owners.pop(entry.id, None)
         del self.entries[entry.id]
         self._on_change(entry, False)
 

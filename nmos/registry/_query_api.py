@@ -10,13 +10,14 @@ from urllib.parse import quote, unquote_plus
 from fastapi import APIRouter, Path, Request, Response, WebSocket, WebSocketDisconnect
 
 from .._errors import ApiError
+from .._grants import Need
 from .._resources import SHAPES
 from .._shapes import list_of
 from .._store import KINDS, Json
 from .._tasks import until_one_ends
 from .._time import format_time
 from .._urls import prefix_of, root_of
-from ..http import JsonResponse, Router, documented, listing
+from ..http import Granted, JsonResponse, Router, documented, listing
 from ._answers import SubscriptionState
 from ._catalog import Catalog
 from ._paging import Page, page_of, read_page
@@ -99,11 +100,15 @@ def router(catalog: Catalog, subscriptions: Subscriptions, turns: Turns, api: st
         return Response(status_code=204)
 
     @routes.websocket(f"{base}/subscriptions/{{subscription_id}}/ws")
-    async def connect(subscription_id: str, socket: WebSocket) -> None:
+    async def connect(subscription_id: str, socket: WebSocket, grant: Granted) -> None:
         try:
-            client = subscriptions.join(subscriptions.find(subscription_id, api))
+            subscription = subscriptions.find(subscription_id, api)
+            # BCP-003-02: the token must cover all that the socket may give, which is the list or each thing in it.
+            if grant and not grant.allows(Need("query", listed := f"{subscription.query.kind}s")):
+                grant.require(Need("query", f"{listed}/*"))
+            client = subscriptions.join(subscription)
         except ApiError as error:
-            await socket.send_denial_response(JsonResponse(error.body(), error.status))
+            await socket.send_denial_response(JsonResponse(error.body(), error.status, error.headers))
             return
         try:
             await socket.accept()

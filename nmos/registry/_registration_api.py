@@ -11,12 +11,13 @@ from fastapi.routing import APIRoute
 from typing_extensions import TypedDict
 
 from .._errors import ApiError
+from .._grants import Grant
 from .._resources import Resource
 from .._shapes import extensible
 from .._store import KINDS
 from .._time import SECOND, tai_now
 from .._urls import prefix_of
-from ..http import JsonResponse, Router, documented, listing
+from ..http import Granted, JsonResponse, Router, documented, listing
 from ._answers import Heartbeat
 from ._catalog import Catalog
 
@@ -50,14 +51,14 @@ def router(catalog: Catalog, api: str, counts: Counter[str]) -> APIRouter:
     base = f"/x-nmos/registration/{api}"
 
     @routes.post(f"{base}/health/nodes/{{node_id}}", summary="Heartbeat", response_model=Heartbeat)
-    async def heartbeat(node_id: str) -> Response:
-        catalog.registered("node", node_id, api)
+    async def heartbeat(node_id: str, grant: Granted) -> Response:
+        catalog.check_owner(catalog.registered("node", node_id, api), _client(grant))
         catalog.heartbeat(node_id, tai_now(), monotonic())
         counts["heartbeats"] += 1
         return await health(node_id)
 
-    async def register(body: Registration, request: Request) -> Response:
-        entry, created = catalog.register(body["type"], body["data"], api, tai_now(), monotonic())
+    async def register(body: Registration, request: Request, grant: Granted) -> Response:
+        entry, created = catalog.register(body["type"], body["data"], api, tai_now(), monotonic(), _client(grant))
         counts["registrations"] += 1
         location = f"{prefix_of(request.scope)}{base}/resource/{entry.kind}s/{entry.id}"
         return JsonResponse(entry.json, 201 if created else 200, {"Location": location})
@@ -82,8 +83,9 @@ def router(catalog: Catalog, api: str, counts: Counter[str]) -> APIRouter:
     @routes.delete(
         f"{base}/resource/{{kinds}}/{{resource_id}}", summary="Remove a resource and its children", status_code=204
     )
-    async def delete(kinds: str, resource_id: str) -> Response:
-        catalog.delete(catalog.registered(_kind(kinds), resource_id, api))
+    async def delete(kinds: str, resource_id: str, grant: Granted) -> Response:
+        catalog.check_owner(entry := catalog.registered(_kind(kinds), resource_id, api), _client(grant))
+        catalog.delete(entry)
         return Response(status_code=204)
 
     @routes.get(
@@ -114,6 +116,10 @@ def _counting_refusals(route_class: type[APIRoute], counts: Counter[str]) -> typ
             return handle
 
     return Counting
+
+
+def _client(grant: Grant | None) -> str | None:
+    return grant.client if grant else None
 
 
 def _kind(plural: str) -> str:

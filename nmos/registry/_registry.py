@@ -21,14 +21,19 @@ _LONGEST_SLEEP = 1.0
 
 
 class Registry:
-    """Serve `routers()`, and keep `run()` going. A node expires after `expiry` seconds without a heartbeat."""
+    """Serve `routers()`, and keep `run()` going. A node expires after `expiry` seconds without a heartbeat.
 
-    def __init__(self, *, expiry: float = 12.0, secure: bool = False) -> None:
+    `authorization` says that a `nmos.authorization.Guard` stands before it.
+    """
+
+    def __init__(self, *, expiry: float = 12.0, secure: bool = False, authorization: bool = False) -> None:
         self._expiry = expiry
         self._counts = Counter(dict.fromkeys(("registrations", "refusals", "heartbeats", "expiries"), 0))
         self._turns = Turns()
         self._catalog = Catalog(lambda entry, present: self._subscriptions.note(entry, present))
-        self._subscriptions: Subscriptions = Subscriptions(self._catalog, self._turns, secure=secure)
+        self._subscriptions: Subscriptions = Subscriptions(
+            self._catalog, self._turns, secure=secure, authorization=authorization
+        )
 
     def routers(self) -> list[APIRouter]:
         index = Router()

@@ -138,12 +138,12 @@ class Client:
 
 
 class Subscriptions:
-    def __init__(self, catalog: Catalog, turns: Turns, *, secure: bool) -> None:
+    def __init__(self, catalog: Catalog, turns: Turns, *, secure: bool, authorization: bool = False) -> None:
         self.by_id: dict[str, Subscription] = {}
         self.clients: set[Client] = set()
         self.latest = 0
         self._catalog, self._turns, self._secure = catalog, turns, secure
-        self._source_id = str(uuid.uuid4())
+        self._source_id, self._authorization = str(uuid.uuid4()), authorization
         self._interested: dict[str, set[Client]] = {kind: set() for kind in KINDS}
 
     def subscribe(self, body: object, api: str, monotonic: float, *, secure: bool = False) -> tuple[Subscription, bool]:
@@ -154,10 +154,10 @@ class Subscriptions:
         given, secure = check(SubscriptionPost, body), secure or self._secure
         if given.get("secure", secure) != secure:
             raise ApiError(400, f"secure: this registry serves only {'wss' if secure else 'ws'}")
-        if given.get("authorization"):
-            raise ApiError(400, "authorization: this registry does not use it")
+        if given.get("authorization", self._authorization) != self._authorization:
+            raise ApiError(400, f"authorization: this registry {'needs' if self._authorization else 'does not use'} it")
         request = {key: given[key] for key in ("max_update_rate_ms", "persist", "resource_path", "params")}
-        request |= {"secure": secure} | ({"authorization": False} if api >= "v1.3" else {})
+        request |= {"secure": secure} | ({"authorization": self._authorization} if api >= "v1.3" else {})
         found = next((each for each in self.by_id.values() if (each.query.api, each.request) == (api, request)), None)
         if created := found is None:
             query = Query(self._catalog, request["resource_path"][1:-1], api, _flatten(request["params"]))

@@ -14,7 +14,7 @@ from zeroconf import ServiceBrowser, Zeroconf
 
 from nmos.discovery import Discovery, FixedUrls, local_address, local_addresses
 from nmos.discovery._discovery import instance_name
-from nmos.discovery._locator import Advert, ranked
+from nmos.discovery._locator import Advert, Wanted, ranked
 from tests.support import wait_for
 from tests.support.loops import scenario, until
 from tests.support.servers import cli
@@ -34,9 +34,9 @@ def test_adverts_are_filtered_and_ordered_and_equals_are_shuffled():
         {"pri": "9"},
     ]
     adverts = [Advert("host", "127.0.0.1", port, USABLE | each) for port, each in enumerate(records)]
-    orders = {"".join(url[-1] for url in ranked(adverts, "v1.3", "http", seed)) for seed in range(20)}
+    orders = {"".join(url[-1] for url in ranked(adverts, Wanted("query", "v1.3", "http"), seed)) for seed in range(20)}
     assert orders == {"1602", "6102"}
-    assert ranked(adverts, "v1.3", "https", 0) == ["https://host:4"]
+    assert ranked(adverts, Wanted("query", "v1.3", "https"), 0) == ["https://host:4"]
 
 
 @pytest.mark.parametrize("label", ["a.b " * 40, "é" * 80, "", "日本" * 40])

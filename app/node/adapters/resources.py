@@ -71,12 +71,13 @@ class Resources(Adapter):
         graph, address = self._engine.graph, self._address
         about, id = graph.config.node, graph.identity.id("node")
         tags = {asset_tag(name): [value] for name, value in about.asset(id).items()} | about.tags
-        endpoint = {"port": address.port, "protocol": address.scheme, "authorization": False}
+        guarded = {"authorization": address.authorization}
+        endpoint = {"port": address.port, "protocol": address.scheme} | guarded
         own = {
             "href": f"{address.url}/",
             "api": {"versions": ["v1.3"], "endpoints": [{"host": each} | endpoint for each in address.hosts]},
             "caps": {},
-            "services": [{"href": f"{address.url}/api/v1/", "type": STATUS_SERVICE, "authorization": False}],
+            "services": [{"href": f"{address.url}/api/v1/", "type": STATUS_SERVICE} | guarded],
             "clocks": [{"name": _CLOCK, "ref_type": "internal"}],
             "interfaces": [],
         }
@@ -87,11 +88,7 @@ class Resources(Adapter):
             "senders": [each.id for each in graph.senders.values()],
             "receivers": [each.id for each in graph.receivers.values()],
             "controls": [
-                {
-                    "href": f"ws{url.removeprefix('http')}{path}" if socket else f"{url}{path}/",
-                    "type": type,
-                    "authorization": False,
-                }
+                {"href": f"ws{url.removeprefix('http')}{path}" if socket else f"{url}{path}/", "type": type} | guarded
                 for url in address.urls
                 for type, path, socket in self._controls
             ],
