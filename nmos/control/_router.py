@@ -4,22 +4,23 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable
-from functools import partial
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
 from .._errors import ApiError
+from .._grants import Need
 from .._tasks import until_one_ends
-from ..http import JsonResponse, Router
+from ..http import Granted, JsonResponse, Router
 from ._session import Session, Sessions
 
-log = logging.getLogger("nmos.control")
+log, audit = logging.getLogger("nmos.control"), logging.getLogger("nmos.audit")
 
 PATH = "/x-nmos/ncp/v1.0"
 CONTROL_TYPE = "urn:x-nmos:control:ncp/v1.0"
 SEND_TIME = 10.0
 _GONE = (WebSocketDisconnect, RuntimeError)  # the second is for sending to a client that has just gone
 _POLICY_VIOLATION = 1008
+_WATCHING, _CHANGING = Need("ncp", ""), Need("ncp", "", write=True)  # the socket has no paths, so the pattern is `*`
 
 
 def router(sessions: Sessions, permit: Callable[[WebSocket, str], None] | None = None) -> APIRouter:
@@ -30,11 +31,21 @@ def router(sessions: Sessions, permit: Callable[[WebSocket, str], None] | None =
     routes = Router()
 
     @routes.websocket(PATH)
-    async def control(socket: WebSocket) -> None:
+    async def control(socket: WebSocket, grant: Granted) -> None:
+        def check(change: str) -> None:
+            if permit is not None:
+                permit(socket, change)
+            if grant is not None:
+                verdict = "" if grant.allows(_CHANGING) else "refused "
+                audit.info("%sIS-12 %.200s, by %s", verdict, change, grant)
+                grant.require(_CHANGING)
+
         try:
-            session = sessions.open(partial(permit, socket) if permit else None)
+            if grant is not None:
+                grant.require(_WATCHING)
+            session = sessions.open(check)
         except ApiError as error:
-            await socket.send_denial_response(JsonResponse(error.body(), error.status))
+            await socket.send_denial_response(JsonResponse(error.body(), error.status, error.headers))
             return
         try:
             await socket.accept()

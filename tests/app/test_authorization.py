@@ -242,6 +242,25 @@ async def test_a_subscription_needs_what_it_gives_and_ends_with_its_token(facili
                     await socket.recv()
 
 
+@served
+async def test_is_12_needs_the_right_to_read_and_for_a_change_the_right_to_write(facility, caplog):
+    caplog.set_level(logging.INFO, "nmos")
+    async with facility:
+        node, token = await facility.node(), facility.authority.token
+        href = f"ws{node.url.removeprefix('http')}/x-nmos/ncp/v1.0?access_token="
+        label = {"id": {"level": 1, "index": 6}, "value": "Ours"}
+        commands = [{"handle": n, "oid": 1, "methodId": {"level": 1, "index": n}, "arguments": label} for n in (2, 1)]
+        commands[1]["arguments"] = {"id": label["id"]}
+        with pytest.raises(websockets.InvalidStatus, match="403"):
+            await websockets.connect(href + token({}), proxy=None)
+        for rights, status in (({"read": ["*"]}, 401), ({"read": ["*"], "write": ["*"]}, 200)):
+            async with websockets.connect(href + token(rights), proxy=None) as socket:
+                await socket.send(json.dumps({"messageType": 0, "commands": commands}))
+                written, read = (each["result"] for each in json.loads(await socket.recv())["responses"])
+                assert (written["status"], read["status"], read["value"] == "Ours") == (status, 200, status == 200)
+        assert "refused IS-12 Set on root, by client desk, user operator" in caplog.text and "eyJ" not in caplog.text
+
+
 async def sign_in(browser, url):
     assert (await browser.get(f"{url}/auth/sign-in", follow_redirects=True)).url == f"{url}/"
     browser.headers["Origin"] = url
