@@ -133,12 +133,12 @@ class Authorized(Security):
 
     def _callback(self) -> str:
         assert self._address is not None
-        return self._config.auth.redirect_uri or f"{self._address.url}{Sessions.PATHS[1]}"
+        return self._config.auth.redirect_uri or f"{self._address.url}{Sessions.CALLBACK}"
 
     def _describe(self) -> Json:
         assert self._address is not None
         url, people = self._address.url, self._role.for_people
-        home = self._callback().removesuffix(Sessions.PATHS[1]) if people else url
+        home = self._callback().removesuffix(Sessions.CALLBACK) if people else url
         return {
             "client_name": f"nmos-mxl {self._role.name} {self._name or socket.gethostname()} at {url}",
             "scope": self._scope,

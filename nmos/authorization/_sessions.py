@@ -24,6 +24,7 @@ from ._issuers import Issuers, Unavailable
 
 log = logging.getLogger("nmos.audit")
 
+_SIGN_IN, _SIGN_OUT = "/auth/sign-in", "/auth/sign-out"
 _SESSION, _ATTEMPT = "nmos-session", "nmos-sign-in"
 _MOST_SESSIONS, _IDLE_TIME, _ATTEMPT_TIME = 1024, 8 * 3600, 600
 _PAGE = """<!doctype html>
@@ -41,9 +42,10 @@ class _Session:
 
 
 class Sessions:
-    """`callback` gives the URL at which browsers reach `PATHS[1]`, exactly as the client is registered with it."""
+    """`callback` gives the URL at which browsers reach `CALLBACK`, exactly as the client is registered with it."""
 
-    PATHS = ("/auth/sign-in", "/auth/callback", "/auth/sign-out")
+    CALLBACK = "/auth/callback"
+    PATHS = (_SIGN_IN, CALLBACK, _SIGN_OUT)
     """The routes that must be open."""
 
     def __init__(self, issuers: Issuers, client: Client, scope: str, callback: Callable[[], str]) -> None:
@@ -53,8 +55,9 @@ class Sessions:
     def router(self) -> APIRouter:
         """The routes of `PATHS`."""
         routes = Router(include_in_schema=False)
-        for path, endpoint in zip(self.PATHS, (self._begin, self._finish, self._end), strict=True):
-            routes.add_api_route(path, endpoint)
+        routes.add_api_route(_SIGN_IN, self._begin)
+        routes.add_api_route(self.CALLBACK, self._finish)
+        routes.add_api_route(_SIGN_OUT, self._end)
         return routes
 
     async def find(self, request: HTTPConnection) -> tuple[Token, Tokens] | None:
@@ -80,7 +83,7 @@ class Sessions:
 
     async def _begin(self, request: Request, moved: bool = False) -> Response:
         if not moved and request.headers.get("host", "").lower() != urlsplit(self._callback()).netloc.lower():
-            return RedirectResponse(f"{self._home()}{self.PATHS[0]}?moved=1", 303)  # a cookie is for one name
+            return RedirectResponse(f"{self._home()}{_SIGN_IN}?moved=1", 303)  # a cookie is for one name
         try:
             id, endpoint = await self._client.id(), (await self._issuers.metadata()).get("authorization_endpoint")
             if not isinstance(endpoint, str):
@@ -131,7 +134,7 @@ class Sessions:
             session.tokens.close()
 
     def _page(self, text: str, status: int, headers: dict[str, str] | None = None) -> Response:
-        return HTMLResponse(_PAGE.format(html.escape(text), html.escape(self._home() + self.PATHS[0])), status, headers)
+        return HTMLResponse(_PAGE.format(html.escape(text), html.escape(self._home() + _SIGN_IN)), status, headers)
 
     def _with_cookie(self, response: Response, name: str, value: str, seconds: int | None) -> Response:
         secure = self._callback().startswith("https:")
@@ -139,7 +142,7 @@ class Sessions:
         return response
 
     def _home(self) -> str:
-        return self._callback().removesuffix(self.PATHS[1])
+        return self._callback().removesuffix(self.CALLBACK)
 
     def _origin(self) -> str:
         parts = urlsplit(self._callback().lower())
