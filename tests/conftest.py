@@ -1,4 +1,5 @@
 import contextlib
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -56,6 +57,25 @@ def domain(ram):
 def site(ram):
     with Site(ram) as made:
         yield made
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs chromium on PATH")
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=15_000)
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0)
+        page, problems = browser.new_page(viewport={"width": 1400, "height": 900}, ignore_https_errors=True), []
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("dialog", lambda dialog: problems.append(dialog.message))
+        page.on("request", lambda request: "//127.0.0.1:" in request.url or problems.append(request.url))
+        yield page
+        browser.close()
+    assert problems == []
 
 
 @pytest.fixture

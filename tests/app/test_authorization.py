@@ -13,6 +13,7 @@ import pytest
 import websockets
 from fastapi.routing import iter_route_contexts
 from joserfc.jwk import OctKey
+from playwright.sync_api import expect
 from starlette.responses import PlainTextResponse
 
 from nmos.authorization import Sessions
@@ -20,7 +21,7 @@ from nmos_mxl import registry
 from nmos_mxl.config import ClientConfig, ConfigError, ControllerConfig, RegistryConfig, load
 from nmos_mxl.server import Listener, background
 from nmos_mxl.ui import server as controller
-from tests.support.authorization import authority, bearer, key
+from tests.support.authorization import authority, bearer, key, running_authority
 from tests.support.inline import InlineNode
 from tests.support.listening import served
 from tests.support.loops import until
@@ -355,3 +356,28 @@ def test_mistakes_in_the_section_are_explained(variables, why):
 def test_it_is_off_unless_it_is_configured():
     sections = {}, {"issuer": None}, {"enabled": False, "issuer": "https://a"}, {"enabled": True}, {"audience": "a"}
     assert [ClientConfig(auth=each).auth.on for each in sections] == [False, False, False, True, True]
+
+
+def test_the_openapi_page_asks_for_a_token_and_then_tries_requests_with_it(site, page):
+    with running_authority() as server:
+        node = site.node(auth={"issuer": server.url}, **PORTS)
+        assert page.goto(f"{node.url}/docs").status == 401
+        for token, shown in ((server.token(aud=["other"]), "audience"), (server.token(), "nmos-mxl node")):
+            page.get_by_label("Token").fill(token)
+            page.keyboard.press("Enter")
+            expect(page.locator("body")).to_contain_text(shown)
+
+        def try_status():
+            with page.expect_response("**/api/v1/status") as answer:
+                page.get_by_role("button", name="Execute").click()
+            return answer.value.status
+
+        page.get_by_text("The state of everything").click()
+        page.get_by_role("button", name="Try it out").click()
+        assert try_status() == 200
+        page.get_by_role("button", name="Authorize", exact=True).click()
+        page.get_by_role("button", name="Remove authorization").click()
+        page.locator(".auth-container input").fill(server.token({"read": ["self"]}))
+        page.get_by_role("button", name="Apply credentials").click()
+        page.locator(".modal-ux").get_by_role("button", name="Close").last.click()
+        assert try_status() == 403

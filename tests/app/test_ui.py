@@ -1,10 +1,6 @@
 """The web UI, in Chromium."""
 
-import os
-import shutil
-
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME
@@ -16,23 +12,6 @@ PIXEL = """image => {
     return [...context.getImageData(12, 5, 1, 1).data].slice(0, 3).map((level) => level > 128);
 }"""
 HOSTILE = "<img src=x onerror=alert(1)> & co"
-expect.set_options(timeout=15_000)
-
-
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs chromium on PATH")
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0)
-        page, problems = browser.new_page(viewport={"width": 1400, "height": 900}), []
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("dialog", lambda dialog: problems.append(dialog.message))
-        page.on("request", lambda request: "//127.0.0.1:" in request.url or problems.append(request.url))
-        yield page
-        browser.close()
-    assert problems == []
 
 
 def cell(page, text):

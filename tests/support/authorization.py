@@ -10,6 +10,7 @@ from collections import Counter
 from urllib.parse import parse_qsl, urlencode
 
 import httpx
+from anyio.from_thread import start_blocking_portal
 from fastapi import Request
 from fastapi.responses import JSONResponse, RedirectResponse
 from joserfc import jwt
@@ -108,4 +109,11 @@ async def authority():
     made = Authority()
     async with listening(made.router()) as listener:
         made.url = listener.url
+        yield made
+
+
+@contextlib.contextmanager
+def running_authority():
+    """In a thread, for a test that has no loop of its own."""
+    with start_blocking_portal() as portal, portal.wrap_async_context_manager(authority()) as made:
         yield made
