@@ -47,7 +47,10 @@ class _End(_Item):
 
 
 class SenderItem(_End):
+    """`mbps` is what a copy of its flow takes between hosts."""
+
     source_id: str | None
+    mbps: float | None
 
 
 class ReceiverItem(_End):
