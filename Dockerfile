@@ -15,15 +15,17 @@ RUN python3 -m venv /opt/nmos-mxl \
 FROM ${BASE}
 # Debian's packages for text. Add fonts-noto-core and fonts-noto-cjk for more scripts. They need an index too.
 ARG FONTS="fonts-dejavu-core libfribidi0"
+# What `nmos-mxl bridge` needs.
+ARG FABRIC=libfabric1
 ARG PIP_NO_INDEX=0
-RUN if [ -n "$FONTS" ] && [ "$PIP_NO_INDEX" = 0 ] && command -v apt-get; then \
-      apt-get update && apt-get install -y --no-install-recommends $FONTS && rm -r /var/lib/apt/lists/*; \
+RUN if [ -n "$FONTS$FABRIC" ] && [ "$PIP_NO_INDEX" = 0 ] && command -v apt-get; then \
+      apt-get update && apt-get install -y --no-install-recommends $FONTS $FABRIC && rm -r /var/lib/apt/lists/*; \
     fi
 COPY --from=build /opt/nmos-mxl /opt/nmos-mxl
 COPY --from=build --chown=10001:10001 /state /var/lib/nmos-mxl
 # Inside a container, loopback would be out of everyone's reach.
 ENV PATH=/opt/nmos-mxl/bin:$PATH NMOS_MXL_HTTP__HOST=0.0.0.0
 USER 10001:10001
-EXPOSE 8000 8080 8235
+EXPOSE 8000 8080 8090 8235
 ENTRYPOINT ["nmos-mxl"]
 CMD ["node"]
