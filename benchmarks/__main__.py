@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, faults, load, media, pixels
+from . import api, authorization, faults, load, media, pixels
 from .common import HEADING
 
 SUITES = {
@@ -19,6 +19,7 @@ SUITES = {
     "registry": api.registry,
     "many-nodes": api.many_nodes,
     "many-ends": api.many_ends,
+    "authorization": authorization.checked,
     "enable": media.enable,
     "wake": media.wake,
     "frame": media.frame,

@@ -40,6 +40,7 @@ class Client:
 
     def __init__(self, server):
         self._connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=30)
+        self._headers = {name: value for name, value in server.http.headers.items() if name == "authorization"}
 
     def time(self, method, path, body=None):
         """Milliseconds until the whole answer is read."""
@@ -48,7 +49,9 @@ class Client:
             self._connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         start = time.perf_counter()
         data = None if body is None else json.dumps(body).encode()
-        self._connection.request(method, path, data, {"Content-Type": "application/json"} if data else {})
+        self._connection.request(
+            method, path, data, self._headers | ({"Content-Type": "application/json"} if data else {})
+        )
         response = self._connection.getresponse()
         answer = response.read()
         assert response.status < 300, (path, answer)

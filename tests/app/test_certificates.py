@@ -2,6 +2,7 @@
 
 import asyncio
 import datetime
+import ssl
 
 import httpx
 import pytest
@@ -11,6 +12,7 @@ from fastapi import Response
 
 from nmos.http import Router, Tls
 from nmos_mxl import certificates, handshakes
+from nmos_mxl.config import ConfigError, ServerConfig, load
 from nmos_mxl.server import background
 from tests.support.certificates import issue
 from tests.support.listening import listening, served
@@ -110,3 +112,45 @@ async def test_a_redirect_out_of_tls_is_not_followed(tmp_path):
         async with listening(routes, tls={name: str(each) for name, each in files.items()}) as listener:
             with pytest.raises(httpx.HTTPError, match="would leave TLS"):
                 await get(Tls(**files), listener.url)
+
+
+@served
+async def test_an_ecdsa_certificate_is_served_beside_the_rsa_one(tmp_path):
+    authority = trustme.CA()
+    rsa, ecdsa = issue(tmp_path / "rsa", authority, key_type=trustme.KeyType.RSA), issue(tmp_path / "ec", authority)
+    async with listening(tls=rsa | {"ecdsa_cert": ecdsa["cert"], "ecdsa_key": ecdsa["key"]}) as listener:
+        for files, cipher in ((rsa, "ECDHE-RSA-AES128-GCM-SHA256"), (ecdsa, "ECDHE-ECDSA-AES128-GCM-SHA256")):
+            context = ssl.create_default_context(cafile=rsa["ca"])
+            context.maximum_version = ssl.TLSVersion.TLSv1_2
+            context.set_ciphers(cipher)
+            _, writer = await asyncio.open_connection("127.0.0.1", listener.port, ssl=context)
+            shown = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)
+            writer.transport.abort()
+            assert shown == ssl.PEM_cert_to_DER_cert(files["cert"].read_text())
+
+
+@pytest.mark.parametrize("kind", list(trustme.KeyType))
+@pytest.mark.parametrize("prefix", ["", "ecdsa_"])
+def test_a_wrong_key_is_explained(tmp_path, kind, prefix):
+    ours, other = issue(tmp_path / "ours"), issue(tmp_path / "other", key_type=kind)
+    given = ours | {f"{prefix}cert": ours["cert"], f"{prefix}key": other["key"]}
+    with pytest.raises(ConfigError, match=f"tls.{prefix}cert: .*the key does not belong to the certificate"):
+        load(ServerConfig, flags={"tls": given}, environment={})
+
+
+@pytest.mark.parametrize(
+    ("name", "host", "year", "said"),
+    [
+        ("node.studio", "Node.studio", 2010, None),
+        ("*.studio", "node.studio", 2010, None),
+        ("::1", "::1", 2010, None),
+        ("*.studio", "a.node.studio", 2010, "is for *.studio, but this server is advertised as a.node.studio"),
+        ("node.studio", "10.0.0.1", 2010, "set http.advertise_host"),
+        ("node.studio", "node.studio", 2021, "expired on 2020-01-01"),
+        ("node.studio", "node.studio", 1999, "check this host's clock"),
+    ],
+)
+def test_a_server_says_why_clients_would_refuse_its_certificate(tmp_path, name, host, year, said):
+    start, end, now = (datetime.datetime(each, 1, 1, tzinfo=datetime.UTC) for each in (2000, 2020, year))
+    tls = Tls(**issue(tmp_path, name=name, not_before=start, not_after=end))
+    assert [said in each for each in certificates.problems(tls, host, now)] == ([True] if said else [])
