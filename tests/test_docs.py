@@ -15,7 +15,7 @@ PUBLIC = [
     ".".join(each.parent.relative_to(ROOT).parts)
     for top in ("mxl", "nmos")
     for each in (ROOT / top).rglob("__init__.py")
-    if "/_" not in str(each.parent.relative_to(ROOT)) and each.parent.name not in ("runtime", "functions")
+    if "/_" not in str(each.parent.relative_to(ROOT)) and each.parent.name not in ("runtime", "functions", "fabrics")
 ]
 
 
