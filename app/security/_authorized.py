@@ -60,14 +60,14 @@ class Authorized(Security):
 
     def protect(self, application: FastAPI) -> None:
         role, sessions = self._role, None
-        open = [*_PROBES, *(["/metrics"] if self._config.auth.open_metrics else [])]
+        open = [*_PROBES, *role.open, *(["/metrics"] if self._config.auth.open_metrics else [])]
         if role.scope:
             application.include_router(self._client.router())
             open.append(KEYS_PATH)
         if role.for_people:
             sessions = Sessions(self._issuers, self._client, self._scope, self._callback)
             application.include_router(sessions.router())
-        open += Sessions.PATHS if role.for_people else ("/", "/x-nmos")
+            open += Sessions.PATHS
         Guard(self._issuers, self._names, role.own, open, sessions).protect(application)
 
     @contextlib.asynccontextmanager

@@ -17,12 +17,14 @@ class Role:
     """`own` gives what a route outside `/x-nmos/` needs, from its path and whether it writes.
 
     `scope` is what it asks for as a client: for those who sign in if it is `for_people`, and otherwise for itself.
+    Anyone may read the `open` paths.
     """
 
     name: str
     own: Callable[[str, bool], Need]
     scope: str = ""
     for_people: bool = False
+    open: tuple[str, ...] = ("/", "/x-nmos")
 
 
 def _as_a_node(path: str, write: bool) -> Need:
@@ -38,10 +40,11 @@ def _as_a_controller(path: str, write: bool) -> Need:
     return Need("connection", None, write) if write else Need("query", path)
 
 
+_SYSTEM = ("/x-nmos/system", "/x-nmos/system/v1.0", "/x-nmos/system/v1.0/global")  # a node has no token for IS-09
 _CONTROLLING = "query node connection channelmapping streamcompatibility ncp configuration"
 NODE = Role("node", _as_a_node, "registration")
-REGISTRY = Role("registry", _as_a_registry)
-CONTROLLER = Role("controller", _as_a_controller, _CONTROLLING, for_people=True)
+REGISTRY = Role("registry", _as_a_registry, open=(*NODE.open, *_SYSTEM))
+CONTROLLER = Role("controller", _as_a_controller, _CONTROLLING, for_people=True, open=())
 COMMAND = Role("command", _as_a_controller, _CONTROLLING)
 
 
