@@ -15,9 +15,9 @@ if TYPE_CHECKING:  # rich is imported where it is used, since a server never nee
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 _COLOURS = {
-    **dict.fromkeys(("writing", "receiving", "live", "on"), "green"),
-    **dict.fromkeys(("waiting", "stalled"), "yellow"),
-    **dict.fromkeys(("failed", "incompatible", "dead", "damaged"), "red"),
+    **dict.fromkeys(("writing", "receiving", "live", "on", "healthy"), "green"),
+    **dict.fromkeys(("waiting", "stalled", "partially_healthy"), "yellow"),
+    **dict.fromkeys(("failed", "incompatible", "dead", "damaged", "unhealthy"), "red"),
 }
 
 
@@ -45,7 +45,7 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) 
         cells = ["" if each is None else printable(str(each)) for each in row]
         made.add_row(
             *(
-                Text(cell, _COLOURS.get(cell, "") if name == "State" else "")
+                Text(cell, _COLOURS.get(cell, "") if name in ("State", "Health") else "")
                 for name, cell in zip(columns, cells, strict=True)
             )
         )

@@ -26,7 +26,7 @@ def overview(controller: Controller, health: Health) -> Json:
     ]
 
     def describe(kind: str, resource: Json, format: str | None, summary: str) -> Json:
-        facts = health.facts.get(resource["id"], {"domains": None, "is11": None, "alert": None})
+        facts = health.of(resource)
         alerts = view.faults.get((kind, resource["id"])), facts["alert"]
         return {
             "id": resource["id"],

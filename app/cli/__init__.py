@@ -12,7 +12,7 @@ import typer
 
 from .. import logs
 from ..version import VERSION
-from . import control, flows, nodes, servers
+from . import backups, control, flows, nodes, servers
 
 _EX_CONFIG = 78
 
@@ -26,6 +26,7 @@ app = typer.Typer(
 app.add_typer(nodes.app)
 app.add_typer(servers.app)
 app.add_typer(control.app)
+app.add_typer(backups.app)
 app.add_typer(flows.domain_app, name="domain")
 app.add_typer(flows.flow_app, name="flow")
 

@@ -54,12 +54,13 @@ def ls(registry: Registries = None, as_json: AsJson = False) -> None:
                 each["transport"],
                 "yes" if each["is05"] else "no",
                 "on" if each["active"] else "off",
+                (each["health"] or {}).get("overall"),
                 *own,
                 ", ".join(states),
                 each["id"],
             ]
 
-        common, out = ["Node", "Label", "Format", "Transport", "IS-05", "State"], console()
+        common, out = ["Node", "Label", "Format", "Transport", "IS-05", "State", "Health"], console()
         out.print(
             table(
                 "Nodes",
@@ -76,7 +77,7 @@ def ls(registry: Registries = None, as_json: AsJson = False) -> None:
         for fault in found["faults"]:
             say(f"warning: {fault}", aside=True)
 
-    _run(registry, as_json, show)
+    run_with_controller(registry, as_json, show)
 
 
 @app.command()
@@ -104,7 +105,7 @@ def connect(
         await _report(controller, outcome, f"connected to {controller.view.name(routes[0][0])}", as_json)
 
     _time(at)
-    _run(registry, as_json, route)
+    run_with_controller(registry, as_json, route)
 
 
 @app.command()
@@ -116,7 +117,7 @@ def disconnect(receivers: Receivers, registry: Registries = None, at: At = None,
         await _report(controller, await controller.disconnect(found, at=_time(at)), "disconnected", as_json)
 
     _time(at)
-    _run(registry, as_json, stop)
+    run_with_controller(registry, as_json, stop)
 
 
 @app.command()
@@ -127,7 +128,7 @@ def cancel(receivers: Receivers, registry: Registries = None, as_json: AsJson = 
         found = [controller.view.find("receiver", each) for each in receivers]
         await _report(controller, await controller.cancel(found), "stays as it is", as_json)
 
-    _run(registry, as_json, call_off)
+    run_with_controller(registry, as_json, call_off)
 
 
 @app.command("set")
@@ -158,7 +159,7 @@ def set_parameters(
             console().print(table(f"{node['label']}/{name}, {found['state']}", ["Parameter", "Value", "Allowed"], rows))
 
     _time(at)
-    _run(registry, as_json, change)
+    run_with_controller(registry, as_json, change)
 
 
 @app.command("map")
@@ -194,7 +195,7 @@ def map_channels(
                 show_map(each)
 
     _time(at)
-    _run(registry, as_json, change)
+    run_with_controller(registry, as_json, change)
 
 
 @app.command()
@@ -218,7 +219,10 @@ def _settings(registry: list[str] | None) -> "ClientConfig":
     return config.load(config.ClientConfig, None, {"registry.urls": registry}, everywhere | os.environ)
 
 
-def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"], Awaitable[None]]) -> None:
+def run_with_controller(
+    registry: list[str] | None, as_json: bool, work: Callable[["Controller"], Awaitable[None]], *, reading: bool = True
+) -> None:
+    """Without `reading`, no registry is looked for, and the controller's view is empty."""
     from nmos import ApiError
     from nmos.controller import Controller, View
     from nmos.discovery import FixedUrls
@@ -233,9 +237,11 @@ def _run(registry: list[str] | None, as_json: bool, work: Callable[["Controller"
         discovery, security = make_discovery(settings), make_security(settings, COMMAND)
         try:
             async with security.running(), security.client(5) as client:
-                view = View(locator := make_locator(settings, discovery, "query"), client)
+                locator = make_locator(settings, discovery, "query") if reading else FixedUrls([])
+                view = View(locator, client, settings.tls.settings.client_context())
                 try:
-                    await view.load()
+                    if reading:
+                        await view.load()
                 except ApiError:
                     if locator.urls() or (demo := running_demo.find()) is None:
                         raise

@@ -11,7 +11,7 @@ import mxl
 from ._channels import ChannelMappingSection
 from ._functions import FunctionConfig, ReceiverConfig, SenderConfig
 from ._section import LocalPath, Many, Mistake, Name, Section, Tags, Text, Word
-from ._servers import ServerConfig
+from ._servers import ServerConfig, Urls
 
 DEFAULT_DOMAIN = Path("/dev/shm/nmos-mxl")
 
@@ -59,9 +59,15 @@ class MxlSection(Section):
         return self
 
 
+class SystemSection(Section):
+    enabled: bool = True
+    urls: Urls = Field(default_factory=list)
+
+
 class NodeConfig(ServerConfig):
     node: NodeSection = Field(default_factory=NodeSection)
     mxl: MxlSection = Field(default_factory=MxlSection)
+    system: SystemSection = Field(default_factory=SystemSection)
     state_dir: LocalPath | None = None
     senders: dict[Name, SenderConfig] = Field(default_factory=dict)
     receivers: dict[Name, ReceiverConfig] = Field(default_factory=dict)

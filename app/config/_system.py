@@ -1,4 +1,4 @@
-"""IS-09: where a node finds the System API, and what a registry says in its own."""
+"""IS-09: what a registry says in its System API."""
 
 from typing import Annotated
 

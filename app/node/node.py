@@ -137,7 +137,7 @@ class Node:
             self._apis.resources.publish_node,
             old is not None,
         )
-        await self._registering.enter_async_context(background(presence.registration.run, presence.advert.run))
+        await self._registering.enter_async_context(background(*presence.loops()))
 
     async def _take_over(self, prepared: Prepared, old: Predecessor) -> None:
         engine, goes_on = self._engine, "the running instance goes on"
@@ -276,6 +276,7 @@ class Node:
         problems = filter(None, [self._problem, *self._apis.problems()])
         return {
             "registration": self._presence.registration.status() if self._presence else {"state": "unregistered"},
+            "system": self._presence.system.status() if self._presence and self._presence.system else None,
             "authorization": self._security.status(),
             "configuration": {"reloads": self._reloads, "problem": "\n".join(problems) or None},
             "saved_state": self._state.status(),

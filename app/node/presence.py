@@ -1,16 +1,18 @@
-"""Being found: registration, and the peer-to-peer advert while there is no registry."""
+"""Being found: registration, the System API that paces it, and the peer-to-peer advert while there is no registry."""
 
 import asyncio
 import contextlib
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
+from typing import Any
 from urllib.parse import urlsplit
 
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from nmos import ResourceStore
-from nmos.discovery import local_addresses, look_up
+from nmos.discovery import FixedUrls, local_addresses, look_up
 from nmos.node import PeerAdvert, Registration
+from nmos.system import Follower, Global
 
 from ..config import NodeConfig
 from ..network import make_discovery, make_locator
@@ -48,9 +50,14 @@ class Presence:
             on_change=self._registration_changed,
             succeeding=succeeding,
         )
+        self.system = self._follow_system() if config.system.enabled else None
         self._towards: str | None = None  # the registry's address
         everywhere = config.http.advertise_host is None and config.http.host in ("0.0.0.0", "::")
         self._following = asyncio.create_task(self._follow_interfaces()) if everywhere else None
+
+    def loops(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+        """To be kept running."""
+        return [each.run for each in (self.registration, self.advert, self.system) if each]
 
     def not_ready(self) -> str | None:
         registration = self.registration
@@ -75,6 +82,16 @@ class Presence:
         leave = self.registration.unregister if unregister else self.registration.stop
         await asyncio.gather(leave(), self._discovery.close())
         await self._client.aclose()
+
+    def _follow_system(self) -> Follower:
+        """A node that is given its registry asks that, since it has been told not to go by DNS-SD."""
+        urls = self._config.system.urls or self._config.registry.urls
+        locator = FixedUrls(urls) if urls else self._discovery.browse("system", "v1.0")
+        return Follower(locator, self._client, self._system_changed)
+
+    def _system_changed(self, found: Global) -> None:
+        if "heartbeat" not in self._config.registry.model_fields_set:
+            self.registration.set_heartbeat(found["is04"]["heartbeat_interval"])
 
     async def _face(self, registry_url: str) -> None:
         if self._following is not None:

@@ -8,7 +8,7 @@ from .engine import Engine
 from .graph import Function, Identity
 from .preparing import Prepared, prepare, try_out
 
-_FIXED = ("http", "tls", "auth", "registry", "discovery", "state_dir")  # these change only with a restart
+_FIXED = ("http", "tls", "auth", "registry", "discovery", "system", "state_dir")  # these need a restart
 
 
 @dataclass(frozen=True)

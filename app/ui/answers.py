@@ -33,6 +33,17 @@ class CompatibilityState(TypedDict):
     ports: list[PortItem]
 
 
+class HealthReport(TypedDict):
+    """From a BCP-008 monitor. `transport` is its connection or transmission, and `content` its stream or essence."""
+
+    overall: str | None
+    message: str | None
+    link: str | None
+    transport: str | None
+    content: str | None
+    synchronization: str | None
+
+
 class _End(_Item):
     name: str
     node_id: str | None
@@ -43,6 +54,7 @@ class _End(_Item):
     is05: bool
     domains: list[str] | None
     is11: CompatibilityState | None
+    health: HealthReport | None
     alert: str | None
 
 

@@ -1,5 +1,6 @@
 """A controller for MXL, RTP and other IS-05 senders and receivers, on any registry and any node."""
 
+from ._backups import Backups
 from ._bridges import Bridge, Bridges
 from ._controller import Controller, Outcome
 from ._health import Health
@@ -10,6 +11,7 @@ from ._view import View
 __all__ = [
     "FUNCTION_TAG",
     "STATUS_SERVICE",
+    "Backups",
     "Bridge",
     "Bridges",
     "Controller",

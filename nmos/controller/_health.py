@@ -1,4 +1,4 @@
-"""What only the nodes can tell of each sender and receiver: its domains, its stream, and its IS-11 state."""
+"""What only the nodes can tell of a sender or receiver: its domains, its stream, its IS-11 state, its health."""
 
 import asyncio
 import logging
@@ -11,15 +11,18 @@ from ..connection import TRANSPORT
 from . import _answers as answers
 from . import _urns as urns
 from ._controller import Controller
-from ._nodes import COMPATIBILITY, STATUS_SERVICE, Unreachable
+from ._monitors import Monitors, Opener
+from ._nodes import COMPATIBILITY, CONTROL, STATUS_SERVICE, Unreachable
 from ._transports import addresses, is_fed
 
 log = logging.getLogger("nmos.controller")
 
 _BAD_STATES = ("active_constraints_violation", "no_essence", "non_compliant_stream")
+_AILING = ("partially_healthy", "unhealthy")
 _PORTS = {"sender": "inputs", "receiver": "outputs"}
 _TICK = 0.25
 _ROUND = 24.0  # seconds. A new IS-04 version is the usual prompt; this keeps within IS-11's 30 s without one.
+_UNKNOWN: Json = {"domains": None, "is11": None, "alert": None}
 _AT_ONCE = 4  # for each device, so that a dead node holds up no other
 
 
@@ -40,26 +43,51 @@ class _Stream:
 
 
 class Health:
-    """`facts` gives, by id: `domains`, `is11` (None if not managed), and `alert` if something is wrong."""
+    """`facts` gives, by id: `domains`, `is11` (None if not managed), and `alert` if something is wrong.
 
-    def __init__(self, controller: Controller) -> None:
+    `opener` is given a device and an href, and opens that IS-12 WebSocket in place of the usual way.
+    """
+
+    def __init__(self, controller: Controller, opener: Opener | None = None) -> None:
         self.facts: dict[str, Json] = {}
         self.revision = 0
         self._controller, self._view, self._nodes = controller, controller.view, controller._nodes
-        self._asked: dict[str, object] = {}  # by id: the versions when it was last read
+        self._asked: dict[str, tuple[object, object]] = {}  # by id: its versions and stream status when last read
         self._rounds: dict[str, float] = {}  # by device: when it was last looked over
         self._streams: dict[str, _Stream] = {}
+        self._opener = opener or self._nodes.open_socket
+        self._monitors: dict[str, Monitors] = {}  # by device
+        self._prompted = False  # whether a monitor has given a reason to ask a node again
+
+    def of(self, resource: Json) -> Json:
+        """A sender's or receiver's `facts`, and its `health`, which is None if it has no monitor that can be read."""
+        facts, health = self.facts.get(resource["id"], _UNKNOWN), self._health(resource)
+        ailment = None
+        if health is not None and health["overall"] in _AILING:
+            ailment = ": ".join(filter(None, (health["overall"], health["message"])))
+        return facts | {"health": health, "alert": facts["alert"] or ailment}
 
     async def load(self) -> None:
-        await asyncio.gather(*(self._read_device(id, due) for id, due in self._due(()).items()))
+        """Read everything once."""
+        self._match_monitors()
+        reads = [self._read_device(id, due) for id, due in self._due(()).items()]
+        await asyncio.gather(*reads, *(each.load() for each in self._monitors.values()))
 
     async def run(self) -> None:
         """Keep the facts fresh, until cancelled."""
         busy: dict[str, asyncio.Task[None]] = {}
+        following: dict[Monitors, asyncio.Task[None]] = {}
         seen, wake = -1, 0.0
         async with asyncio.TaskGroup() as group:
             while True:
-                if busy or seen != self._view.revision or _now() >= wake:
+                if seen != self._view.revision:
+                    self._match_monitors()
+                    for each in following.keys() - set(self._monitors.values()):
+                        following.pop(each).cancel()
+                    for each in set(self._monitors.values()) - following.keys():
+                        following[each] = group.create_task(each.run())
+                if busy or self._prompted or seen != self._view.revision or _now() >= wake:
+                    self._prompted = False
                     seen, busy = self._view.revision, {id: task for id, task in busy.items() if not task.done()}
                     for id, due in self._due(busy).items():
                         busy[id] = group.create_task(self._read_device(id, due))
@@ -99,6 +127,21 @@ class Health:
                 found[id] = None
         return found
 
+    def _health(self, resource: Json) -> Json | None:
+        monitors = self._monitors.get(resource["device_id"])
+        return monitors.health.get(resource["id"]) if monitors else None
+
+    def _match_monitors(self) -> None:
+        before, self._monitors = self._monitors, {}
+        for id, device in self._view.resources["device"].items():
+            if hrefs := self._nodes.hrefs(device, CONTROL):
+                same = id in before and before[id].hrefs == hrefs
+                self._monitors[id] = before[id] if same else Monitors(device, hrefs, self._opener, self._health_changed)
+
+    def _health_changed(self) -> None:
+        self.revision += 1
+        self._prompted = True
+
     def _current(self, resource: Json) -> _Stream | None:
         stream = self._streams.get(resource["id"])
         return stream if stream and stream.version == resource["version"] else None
@@ -120,44 +163,51 @@ class Health:
     def _questions(self, device: Json, ends: list[_Question], now: float) -> list[_Question]:
         """In each round one end is asked, which shows that the node answers, and so is any that has an alert.
 
-        Our own nodes give an end a new version whenever its state changes. Others are not trusted to.
+        Our own nodes give an end a new version whenever its state changes. Others are not trusted to. An end whose
+        monitor is followed needs neither: the open socket shows that the node answers, and it is asked again when its
+        stream's status changes.
         """
         if is_round := now - self._rounds[device["id"]] >= _ROUND:
             self._rounds[device["id"]] = now
         announces = self._view.live and self._nodes.hrefs(device, STATUS_SERVICE)
-        due = []
+        due, polled = [], []
         for each in ends:
             id, facts = each.resource["id"], self.facts.get(each.resource["id"], {})
             # A change to an input or output shows in the device's version.
             has_ports = bool((facts.get("is11") or {}).get("ports"))
             versions = each.resource["version"], has_ports and device["version"], device["controls"]
-            if self._asked.get(id) != versions or (is_round and facts.get("alert")):
-                self._asked[id] = versions
+            content = health["content"] if (health := self._health(each.resource)) else None
+            before, last_content = self._asked.get(id, (None, None))
+            self._asked[id] = versions, content
+            # An alert with no IS-11 state is a question that failed, and one with no monitor may be out of date.
+            doubtful = facts.get("alert") and (health is None or not facts.get("is11"))
+            prompted = content != last_content and (last_content is not None or doubtful)
+            if before != versions or prompted or (is_round and doubtful):
                 due.append(each)
-            elif is_round and facts.get("is11") and not announces and _has_stream(each.kind, each.resource):
-                due.append(replace(each, whole=False))
-        if is_round and not due:
-            due.append(replace(ends[0], whole=not self.facts.get(ends[0].resource["id"], {}).get("is11")))
+            elif is_round and health is None:
+                polled.append(each)
+                if facts.get("is11") and not announces and _has_stream(each.kind, each.resource):
+                    due.append(replace(each, whole=False))
+        if polled and not due:
+            due.append(replace(polled[0], whole=not self.facts.get(polled[0].resource["id"], {}).get("is11")))
         return due
 
     async def _read_device(self, device_id: str, due: list[_Question]) -> None:
-        unknown: Json = {"domains": None, "is11": None, "alert": None}
-
         async def work() -> None:
             while due:
                 question = due.pop()
                 try:
                     if question.whole or await self._has_changed(question.kind, question.resource):
-                        self._note(question.resource, unknown | await self._read(question.kind, question.resource))
+                        self._note(question.resource, _UNKNOWN | await self._read(question.kind, question.resource))
                 except Unreachable as error:
                     due.clear()
                     why = error.message.removeprefix(f"cannot reach {self._view.name(question.resource)}")
                     for kind in _PORTS:
                         for each in self._view.resources[kind].values():
                             if each["device_id"] == device_id:
-                                self._note(each, unknown | {"alert": f"cannot reach {self._view.name(each)}{why}"})
+                                self._note(each, _UNKNOWN | {"alert": f"cannot reach {self._view.name(each)}{why}"})
                 except ApiError as error:
-                    self._note(question.resource, unknown | {"alert": error.message})
+                    self._note(question.resource, _UNKNOWN | {"alert": error.message})
 
         await asyncio.gather(*(work() for _ in range(_AT_ONCE)))
 

@@ -1,28 +1,41 @@
 """Calling a node's APIs by the hrefs that it registered. The client's errors become `ApiError` here."""
 
+import contextlib
+from collections.abc import AsyncIterator
 from typing import Any
 
 import httpx
+import websockets
 
 from .._errors import ApiError
 from .._shapes import check
 from .._store import Json
-from ..http import RedirectRefused
+from ..control import Socket
+from ..http import RedirectRefused, websocket_headers
 from . import _urns as urns
 from ._view import View
 
 CONNECTION = "urn:x-nmos:control:sr-ctrl"
 CHANNEL_MAPPING = "urn:x-nmos:control:cm-ctrl"
 COMPATIBILITY = "urn:x-nmos:control:stream-compat"
+CONTROL = "urn:x-nmos:control:ncp"
+CONFIGURATION = "urn:x-nmos:control:configuration"
 STATUS_SERVICE = "urn:x-nmos-mxl:service:status/v1"
 """The type under which our own nodes list their status and previews among their IS-04 services."""
 
 FUNCTION_TAG = "urn:x-nmos-mxl:tag:function/v1.0"
 """The tag with which the ports of our own nodes name the function that they belong to."""
 
-_NAMES = {CONNECTION: "IS-05", CHANNEL_MAPPING: "IS-08", COMPATIBILITY: "IS-11", STATUS_SERVICE: "status"}
+_NAMES = {
+    CONNECTION: "IS-05",
+    CHANNEL_MAPPING: "IS-08",
+    COMPATIBILITY: "IS-11",
+    CONFIGURATION: "IS-14",
+    STATUS_SERVICE: "status",
+}
 # Two seconds let a lost SYN be sent again.
 _READ, _WRITE = httpx.Timeout(3, connect=2), httpx.Timeout(20, connect=2)
+_PING, _MAX_MESSAGE = 5.0, 32 * 1024 * 1024
 _NEVER_LEFT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.UnsupportedProtocol, httpx.InvalidURL)
 _LOST = (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError, OSError)
 _FAULTS = (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError)
@@ -42,13 +55,27 @@ class Nodes:
 
     def hrefs(self, resource: Json, api: str) -> list[str]:
         """The newest version first, and within it those that answered last time."""
+        # A WebSocket's href is used as it is. The others have paths added to them.
+        schemes, ending = (("ws:", "wss:"), "") if api == CONTROL else (("http:", "https:"), "/")
         usable = [
-            (urns.version(each["type"]), each["href"].rstrip("/"))
+            (urns.version(each["type"]), each["href"].rstrip(ending))
             for each in self._links(resource, api)
-            if each["href"].lower().startswith(("http:", "https:"))
+            if each["href"].lower().startswith(schemes)
         ]
         usable.sort(key=lambda each: (each[0], each[1] not in self._unreachable), reverse=True)
         return [href for (major, _), href in usable if major == 1]  # another major version is another API
+
+    @contextlib.asynccontextmanager
+    async def open_socket(self, device: Json, href: str) -> AsyncIterator[Socket]:
+        """Every IS-12 WebSocket is opened here. Its pings are what show that the node is still there."""
+        options: dict[str, Any] = {"ssl": tls} if href.lower().startswith("wss:") and (tls := self._view._tls) else {}
+        if self._needs_token(device, CONTROL):
+            options["additional_headers"] = await websocket_headers(self._client, href)
+        async with websockets.connect(
+            href, proxy=None, max_size=_MAX_MESSAGE, ping_interval=_PING, ping_timeout=2 * _PING,
+            open_timeout=_READ.read, close_timeout=1, compression=None, **options,
+        ) as socket:  # fmt: skip
+            yield socket
 
     def _links(self, resource: Json, api: str) -> list[Json]:
         if api == STATUS_SERVICE:
@@ -57,10 +84,12 @@ class Nodes:
             links = (self._view.device_of(resource) or {}).get("controls", [])
         return [each for each in links if urns.base(each["type"]) == urns.base(api)]
 
-    def _auth(self, resource: Json, api: str) -> httpx.Auth:
+    def _needs_token(self, resource: Json, api: str) -> bool:
         """A token goes only to an API that says that it needs one."""
-        needed = any(each.get("authorization") for each in self._links(resource, api))
-        return self._client.auth if needed and self._client.auth else httpx.Auth()
+        return any(each.get("authorization") for each in self._links(resource, api))
+
+    def _auth(self, resource: Json, api: str) -> httpx.Auth:
+        return self._client.auth if self._needs_token(resource, api) and self._client.auth else httpx.Auth()
 
     async def get(self, resource: Json, api: str, path: str, shape: Any) -> Any:
         return await self.call(resource, api, "GET", path, None, shape)
@@ -123,6 +152,10 @@ def _words(error: Exception) -> str:
 def _reason(response: httpx.Response) -> str:
     try:
         body = response.json()
-        return f"{body['error']} ({body['debug']})" if body.get("debug") else str(body["error"])
+        return (
+            f"{body['error']} ({body['debug']})"
+            if body.get("debug")
+            else str(body.get("errorMessage") or body["error"])
+        )
     except (ValueError, KeyError, TypeError, AttributeError):
         return f"{response.status_code} {response.reason_phrase}"

@@ -30,7 +30,7 @@ class _Offer:
 
 
 class Discovery:
-    """Services go by their short names: `register`, `query`, `node`.
+    """Services go by their short names: `register`, `query`, `node`, `system`.
 
     With `per_interface`, each interface is told its own addresses instead of the host that `advertise` is given.
     With `authorization`, adverts say that a token is needed, and only registries that need one are found.

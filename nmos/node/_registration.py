@@ -56,7 +56,9 @@ class Registration:
         self.state, self.detail = "searching", ""
         self.url: str | None = None
         self.failures = 0
-        self._store, self._locator, self._client, self._interval = store, locator, client, heartbeat
+        self._store, self._locator, self._client = store, locator, client
+        self._heartbeat_interval = self._interval = self._longest_interval = heartbeat
+        self._repaced = asyncio.Event()
         self._chosen, self._on_change = chosen, on_change
         # The version of each resource that each registry has; None where we cannot be sure.
         self._held: dict[str, dict[tuple[str, str], str | None]] = {}
@@ -77,12 +79,18 @@ class Registration:
     def registered(self) -> bool:
         return self.state == "registered"
 
+    def set_heartbeat(self, seconds: float) -> None:
+        """Beat at this interval, counting from the last beat. A longer one does not lengthen timeouts or retries."""
+        self._heartbeat_interval, self._interval = seconds, min(seconds, self._longest_interval)
+        self._repaced.set()
+
     def status(self) -> Json:
         refused = {f"{kind} {id}": why for (url, kind, id), (_, why) in self._refused.items() if url == self.url}
         return {
             "state": self.state,
             "registry": self.url,
             "detail": self.detail,
+            "heartbeat": self._heartbeat_interval,
             "refused": refused,
             "twin": self._twin and {"href": self._twin, "problem": _clash(self._twin)},
             "discovery": self._locator.describe(),
@@ -252,7 +260,7 @@ class Registration:
         if twins := [href for href in waiting if href != self._predecessor]:
             self._twin_heard = monotonic()
             self._set_twin(twins[0])
-        elif monotonic() - self._twin_heard > _TWIN_SILENCE * self._interval:
+        elif monotonic() - self._twin_heard > _TWIN_SILENCE * self._heartbeat_interval:
             self._set_twin(None)
         if waiting and (waiting[0] == self._node["href"] or not await self._answers(waiting[0])):
             self._store.touch("node", self._node["id"])  # wipes the notice; a twin out of our reach leaves another
@@ -261,10 +269,15 @@ class Registration:
         return await is_live(self._client, href, self._node["id"], _PATIENCE * self._interval)
 
     async def _beat(self, url: str) -> None:
-        due = monotonic()
+        last = monotonic()
         while True:
-            due = max(due + self._interval, monotonic())
-            await asyncio.sleep(due - monotonic())
+            self._repaced.clear()
+            due = max(last + self._heartbeat_interval, monotonic())
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(due - monotonic()):
+                    await self._repaced.wait()
+                continue
+            last = due
             await self._heartbeat(url)
             await self._look_for_twins(url)
 

@@ -61,7 +61,8 @@ def test_every_writer_and_reader_is_an_mxl_resource_with_the_same_id_after_a_res
         ["video/v210"],
         [{"enum": [108]}, {"enum": [720]}],
     )
-    assert [node.http.get(each["href"]).status_code for each in found["devices"][0]["controls"]] == [200] * 3
+    hrefs = [each["href"] for each in found["devices"][0]["controls"] if "ncp" not in each["type"]]
+    assert [node.http.get(each).status_code for each in hrefs] == [200] * 4
     assert node.get(f"{NODE}/self")["tags"]["urn:x-nmos:tag:asset:product/v1.0"] == ["nmos-mxl"]
     node.stop()
     node.start()

@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 import mxl
 from nmos.capabilities import FORMAT, META, Constraint, ConstraintSet, explain, flow_parameters, parse_sets
 from nmos_mxl import formats
-from nmos_mxl.node.node import Node
 from tests.support.inline import InlineNode
-from tests.support.loops import scenario, settle, until
+from tests.support.loops import scenario, until
 from tests.support.servers import NOW, after, connection
 from tests.support.specs import validator
 
@@ -135,7 +134,7 @@ ANC, TAGGED = {"receivers": {"in": {"data": "any"}}}, {"tags": {"room": ["A"]}, 
 )
 @pytest.mark.parametrize("order", [1, -1])
 @scenario
-async def test_a_reload_leaves_the_same_resources_as_a_fresh_start(start, monkeypatch, configs, order):
+async def test_a_reload_leaves_the_same_resources_as_a_fresh_start(start, configs, order):
     async def everything(node):
         listed = [
             each
@@ -144,17 +143,12 @@ async def test_a_reload_leaves_the_same_resources_as_a_fresh_start(start, monkey
         ]
         return lasting({each["id"]: each for each in listed} | await node.get(f"{IS_08}/io"))
 
-    nodes, application = [], Node.application
-    monkeypatch.setattr(Node, "application", lambda self, **options: nodes.append(self) or application(self, **options))
     first, second = configs[::order]
     async with start(second, "fresh") as fresh:
         expected = await everything(fresh)
     async with start(first) as node:
-        node.file.write_text(fresh.file.read_text())
-        nodes[-1].reload()
-        while not (status := (await node.get("/api/v1/status"))["configuration"])["reloads"]:
-            await settle()
-        assert status["problem"] is None and await everything(node) == expected
+        await node.reload(second)
+        assert await everything(node) == expected
 
 
 @scenario

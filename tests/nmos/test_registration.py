@@ -202,6 +202,17 @@ async def test_a_registry_that_is_used_again_gets_what_it_missed():
 
 
 @simulated
+async def test_a_new_interval_applies_to_the_wait_that_is_under_way():
+    async with registering(registry := Scripted(), heartbeat=60) as registration:
+        await asyncio.sleep(10)
+        registration.set_heartbeat(2)
+        await asyncio.sleep(5)
+        registration.set_heartbeat(1000)
+        await asyncio.sleep(900)
+        assert registry.seen.count("heartbeat") == 3  # at 10, 12 and 14 s
+
+
+@simulated
 async def test_heartbeats_do_not_queue_behind_registrations():
     async with registering(registry := Scripted(), heartbeat=0.25) as registration:
         await until(lambda: registration.registered)

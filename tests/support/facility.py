@@ -10,6 +10,7 @@ from nmos import KINDS
 from nmos.controller import Controller, Health, View
 from nmos.discovery import FixedUrls
 from nmos_mxl.overview import fits, overview
+from tests.support.control import inline_socket
 from tests.support.resources import MXL, family
 
 RTP, CAP = "urn:x-nmos:transport:rtp", "urn:x-nmos:cap:format:"
@@ -107,6 +108,9 @@ class Facility(httpx.AsyncBaseTransport):
             return maker.meddle(request) or maker.serve(request)
         return await httpx.ASGITransport(self.ours.app).handle_async_request(request)
 
+    def open_socket(self, device, href):
+        return inline_socket(self.ours.app, href)
+
     async def listing(self, kind):
         listed = [each for maker in self.makers.values() for each in maker.resources[kind]]
         if self.ours is not None:
@@ -133,7 +137,7 @@ class Facility(httpx.AsyncBaseTransport):
 
     async def ls(self):
         """The overview, with the senders and receivers also under their labels."""
-        health = Health(controller := await self.controller())
+        health = Health(controller := await self.controller(), self.open_socket)
         await health.load()
         found = overview(controller, health) | fits(controller)
         return found | {each["label"]: each for each in found["senders"] + found["receivers"]}

@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 import json
 import sys
+from dataclasses import replace
+from unittest import mock
 
 import httpx
 
@@ -13,6 +15,7 @@ from mxl.runtime import PortStatus, Status
 from mxl.runtime._worker.describing import describe
 from mxl.runtime._worker.trial import try_out
 from nmos_mxl.config import NodeConfig, read
+from nmos_mxl.node.node import Node
 from nmos_mxl.node.preparing import prepare
 from tests.support.servers import CONNECTION
 
@@ -21,6 +24,16 @@ class InlineWorker:
     def __init__(self, on_change):
         self.job = self.plan = self.refusal = None
         self.on_change, self.files, self.readings = on_change, {}, {}
+        self._whole, self._ports = {}, {}
+
+    def report(self, port=None, **fields):
+        """From now on it says this of a port, or with none, of the function."""
+        (self._ports.setdefault(port, {}) if port else self._whole).update(fields)
+        self.on_change()
+
+    def recover(self):
+        self._whole, self._ports = {}, {}
+        self.on_change()
 
     @property
     def status(self):
@@ -35,7 +48,8 @@ class InlineWorker:
                 if address and address.domain.holds(address.flow_id):
                     found = address.domain.definition(address.flow_id)
                     ports[name] = PortStatus("receiving", flow_id=address.flow_id, definition=found)
-        return Status("running", ports=ports, readings=self.readings)
+        ports = {name: replace(each, **self._ports.get(name, {})) for name, each in ports.items()}
+        return replace(Status("running", ports=ports, readings=self.readings), **self._whole)
 
     def want(self, job, plan):
         self.job, self.plan = job, plan
@@ -109,8 +123,11 @@ class InlineNode:
     def __init__(self, folder, domain, config, **options):
         quiet = {"mdns": False, "unicast": False, "peer_to_peer": False}
         self.file, self.runtime = folder / "node.yaml", InlineRuntime()
-        self.file.write_text(json.dumps({"mxl": {"domains": [str(domain.path)]}, "discovery": quiet} | config))
-        self.app = nmos_mxl.create_app(self.file, runtime=self.runtime, **options)
+        self._usual = {"mxl": {"domains": [str(domain.path)]}, "discovery": quiet}
+        self.file.write_text(json.dumps(self._usual | config))
+        with mock.patch.object(Node, "application", autospec=True, side_effect=Node.application) as made:
+            self.app = nmos_mxl.create_app(self.file, runtime=self.runtime, **options)
+        self.node = made.call_args.args[0]
 
     async def __aenter__(self):
         self._stack = contextlib.AsyncExitStack()
@@ -121,6 +138,14 @@ class InlineNode:
 
     async def __aexit__(self, *_):
         await self._stack.aclose()
+
+    async def reload(self, config):
+        before = (await self.get("/api/v1/status"))["configuration"]["reloads"]
+        self.file.write_text(json.dumps(self._usual | config))
+        self.node.reload()
+        while (status := (await self.get("/api/v1/status"))["configuration"])["reloads"] == before:
+            await asyncio.sleep(0.005)
+        assert status["problem"] is None
 
     async def call(self, method, path, body=None, expect=200):
         response = await self.http.request(method, path, json=body)

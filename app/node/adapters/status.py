@@ -33,6 +33,7 @@ class NodeReport(TypedDict):
     clock: dict[str, Any]
     backend: str
     registration: dict[str, Any]
+    system: dict[str, Any] | None
     authorization: dict[str, Any] | None
     configuration: dict[str, Any]
     saved_state: dict[str, Any]

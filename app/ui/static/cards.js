@@ -3,16 +3,23 @@
 import { call, element, repeat } from "./common.js";
 
 const TONES = { writing: "good", receiving: "good", waiting: "warn", stalled: "warn", failed: "bad", incompatible: "bad" };
+const HEALTH_TONES = { healthy: "good", partially_healthy: "warn", unhealthy: "bad" };
+const DOMAINS = {
+  sender: { link: "link", transport: "transmission", content: "essence", synchronization: "sync" },
+  receiver: { link: "link", transport: "connection", content: "stream", synchronization: "sync" },
+};
 const METER_RANGE = 60; // dB
 
 export const live = new Map(); // the latest status of each sender and receiver of our own nodes, by id
 const cards = new Map(); // by container and id
 
+const words = (name) => (name ?? "unknown").replace("_", " ");
+
 class Card {
   constructor(kind) {
     this.kind = kind;
     this.picture = Object.assign(element("img"), { hidden: true, alt: "" });
-    for (const part of ["readout", "meters", "state", "summary", "counts"]) this[part] = element("span", part);
+    for (const part of ["readout", "meters", "state", "health", "summary", "counts"]) this[part] = element("span", part);
     this.name = element("b");
     this.more = element("p", "more");
     this.root = element(
@@ -20,6 +27,7 @@ class Card {
       element("div", "screen", this.readout, this.meters, this.picture),
       element("p", "", this.name, this.state),
       element("p", "dim", this.summary, this.counts),
+      element("p", "", this.health),
       this.more,
     );
   }
@@ -39,6 +47,7 @@ class Card {
     this.name.textContent = this.name.title = end.name;
     this.state.textContent = status?.state ?? (end.active ? "active" : "inactive");
     this.state.className = `state ${TONES[status?.state] ?? "dim"}`;
+    this.drawHealth(end.health);
     this.summary.textContent = status?.format ?? end.summary;
     this.counts.textContent = status?.count ? `${status.lost} lost` : "";
     this.counts.className = status?.lost ? "warn" : "";
@@ -50,7 +59,14 @@ class Card {
       this.meters.children[channel].title = `${level} dBFS`;
     });
     const ports = (end.is11?.ports ?? []).map((port) => `${this.kind === "sender" ? "Input" : "Output"} ${port.label}: ${port.state}`);
-    this.more.textContent = [status?.detail, end.is11 ? `IS-11: ${end.is11.state}` : "No IS-11", ...ports].filter(Boolean).join("\n");
+    this.more.textContent = [status?.detail || end.health?.message, end.is11 ? `IS-11: ${end.is11.state}` : "No IS-11", ...ports].filter(Boolean).join("\n");
+  }
+
+  drawHealth(health) {
+    this.health.textContent = health ? `Health: ${words(health.overall)}` : "No BCP-008";
+    this.health.className = `health ${HEALTH_TONES[health?.overall] ?? "dim"}`;
+    const domains = Object.entries(DOMAINS[this.kind]).map(([key, name]) => `${name}: ${words(health?.[key])}`);
+    this.health.title = health ? [...domains, health.message].filter(Boolean).join("\n") : "";
   }
 
   async refreshPicture() {
