@@ -35,11 +35,15 @@ class WritePort(Protocol):
 
 
 class Backend(Protocol):
+    """What creates flows, commits to them and waits on them. `load_backend` gives one."""
+
     name: str
 
-    def attach(self, ring: Ring) -> ReadPort: ...
+    def attach(self, ring: Ring) -> ReadPort:
+        """Become a reader of a ring."""
 
-    def create(self, domain: Domain, definition: FlowDefinition) -> WritePort: ...
+    def create(self, domain: Domain, definition: FlowDefinition) -> WritePort:
+        """Make a flow, and become its writer."""
 
     def join(self, domain: Domain, definition: FlowDefinition) -> WritePort:
         """Become one more writer of a flow that is there, so that it outlives the first."""

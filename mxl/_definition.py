@@ -64,6 +64,7 @@ class FlowDefinition:
                 object.__setattr__(self, name, str(owner))
 
     def to_json(self) -> str:
+        """The text of its `flow_def.json`."""
         owners = {"source_id": self.source_id, "device_id": self.device_id}
         tags = {_LATENCY: self.latency_ms, _IS04_ID: self.is04_id}
         body = {

@@ -50,6 +50,8 @@ class FlowInfo:
 
 @dataclass(frozen=True, slots=True)
 class Domain:
+    """A folder of flows, which should be on a tmpfs. Get one from `create`, `open` or `find_domains`."""
+
     path: Path
     id: str
     label: str = ""
@@ -75,6 +77,7 @@ class Domain:
 
     @classmethod
     def open(cls, path: AnyPath) -> "Domain":
+        """Raises `DomainError` if there is no valid domain there."""
         folder = Path(path).absolute()
         body = _read(folder / _DEFINITION, ["id", "label", "description", "tags"])
         if body is None:
@@ -113,6 +116,7 @@ class Domain:
 
     @property
     def writable(self) -> bool:
+        """Whether this user may make flows in it."""
         return os.access(self.path, os.W_OK | os.X_OK, effective_ids=True)
 
     @property
@@ -128,11 +132,13 @@ class Domain:
         return sum(layout.ring_files(format, layout.ring_length(format, self.history_ns)).values())
 
     def flow_ids(self) -> list[str]:
+        """Those of its flows, live or not, in order."""
         with translated("list", self.path):
             names = sorted(os.listdir(self.path))
         return [name[:36] for name in names if re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{4}){4}[0-9a-f]{8}\.mxl-flow", name)]
 
     def holds(self, flow_id: Id) -> bool:
+        """Whether it has that flow, live or not."""
         return os.path.exists(layout.flow_folder(self.path, flow_id))
 
     def is_live(self, flow_id: Id) -> bool:
@@ -140,9 +146,11 @@ class Domain:
         return is_live(layout.flow_folder(self.path, flow_id))
 
     def definition(self, flow_id: Id) -> FlowDefinition:
+        """What a flow's `flow_def.json` says. Raises `FlowNotFound` or `FlowDamaged`."""
         return read_definition(layout.flow_folder(self.path, flow_id))
 
     def inspect(self, flow_id: Id) -> FlowInfo:
+        """A flow's state, and what is wrong with it if it is damaged. Raises `FlowNotFound`."""
         folder = layout.flow_folder(self.path, flow_id)
         live, size = None, _size(folder)
         try:

@@ -89,10 +89,12 @@ class VideoFormat:
 
     @property
     def media_type(self) -> str:
+        """As IS-04 and `flow_def.json` have it."""
         return "video/v210a" if self.alpha else "video/v210"
 
     @property
     def interlaced(self) -> bool:
+        """Whether each grain is a field."""
         return self.interlace_mode != "progressive"
 
     @property
@@ -112,6 +114,7 @@ class VideoFormat:
 
     @property
     def grain_size(self) -> int:
+        """In bytes, with the key if there is one."""
         return sum(self.slice_sizes) * self.slices
 
     def lines_of(self, index: int) -> slice:
@@ -144,6 +147,7 @@ class AudioFormat:
 
     @property
     def index_rate(self) -> Fraction:
+        """Indices in a second, which are samples."""
         return self.rate
 
     @property
@@ -175,6 +179,7 @@ class DataFormat:
 
     @property
     def index_rate(self) -> Fraction:
+        """Indices in a second, which are grains."""
         return self.rate
 
 

@@ -37,6 +37,7 @@ class Grain:
 
     @property
     def valid_slices(self) -> int:
+        """How many lines, or bytes of data, its writer has committed."""
         return int(self._slot.header.valid_slices)
 
     @property
@@ -79,6 +80,7 @@ class Grain:
         return out
 
     def set_rgb(self, rgb: npt.NDArray[Any]) -> None:
+        """Draw from 8-bit or 16-bit RGB, shaped (lines, width, 3)."""
         video, rgb = self.video, np.asarray(rgb)
         given = self._taken("the RGB array", rgb, (video.slices, video.width, 3), rgb.dtype)
         if rgb.dtype not in (np.uint8, np.uint16):
@@ -90,6 +92,7 @@ class Grain:
         return essence.to_key(essence.key_lines(self.data, self.video), self.video.width)
 
     def set_key(self, key: npt.NDArray[np.uint16]) -> None:
+        """Set the key from 10-bit levels, shaped (lines, width): 64 is clear and 940 opaque."""
         self._check_shape("the key", key, self.video.width)
         essence.key_lines(self.data, self.video)[:] = essence.from_key(key)
 
@@ -98,6 +101,7 @@ class Grain:
         return essence.decode_anc(self.data.tobytes())
 
     def set_packets(self, packets: Iterable[essence.AncPacket]) -> None:
+        """Replace its ancillary data. Raises `ValueError` if the packets do not fit."""
         payload = essence.encode_anc(packets)
         self.data[: len(payload)] = np.frombuffer(payload, np.uint8)
         self.data[len(payload) :] = 0
@@ -156,6 +160,7 @@ class Block:
 
     @property
     def count(self) -> int:
+        """The samples in each channel."""
         return int(self.samples.shape[1])
 
     def ramp(self, parameter: float) -> Samples:

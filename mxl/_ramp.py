@@ -19,4 +19,5 @@ class Ramp(float):
 
     @property
     def start(self) -> float:
+        """The value at the start of the grain or block, as a plain float."""
         return float(self)

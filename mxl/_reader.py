@@ -41,6 +41,8 @@ class _Reader(OpenFlow):
 
 
 class GrainReader(_Reader):
+    """Reads a flow of video or ancillary data. `open_reader` gives one."""
+
     def __init__(self, ring: Ring, port: ReadPort, format: GrainFormat) -> None:
         super().__init__(ring, port)
         self.format = format
@@ -90,6 +92,8 @@ class GrainReader(_Reader):
 
 
 class SampleReader(_Reader):
+    """Reads a flow of audio. `open_reader` gives one."""
+
     def __init__(self, ring: Ring, port: ReadPort, format: AudioFormat) -> None:
         super().__init__(ring, port)
         self.format = format

@@ -34,6 +34,8 @@ class _Writer(OpenFlow):
 
 
 class GrainWriter(_Writer):
+    """Writes a flow of video or ancillary data. `open_writer` gives one."""
+
     def __init__(self, port: WritePort, format: GrainFormat) -> None:
         super().__init__(port)
         self.format = format
@@ -81,6 +83,8 @@ class GrainWriter(_Writer):
 
 
 class SampleWriter(_Writer):
+    """Writes a flow of audio. `open_writer` gives one."""
+
     def __init__(self, port: WritePort, format: AudioFormat) -> None:
         super().__init__(port)
         self.format = format

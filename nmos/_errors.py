@@ -13,4 +13,5 @@ class ApiError(Exception):
         self.status, self.message, self.debug, self.headers = status, message, debug, dict(headers or {})
 
     def body(self) -> dict[str, object]:
+        """The NMOS error body."""
         return {"code": self.status, "error": self.message, "debug": self.debug}

@@ -12,6 +12,8 @@ _LONGEST_SLEEP = 1.0  # the loop's timers are monotonic and TAI may be stepped, 
 
 
 class Scheduler:
+    """Runs jobs at TAI times, on the event loop. `clock` gives that time in nanoseconds."""
+
     def __init__(self, clock: Callable[[], int] = tai_now) -> None:
         self.clock = clock
         self._jobs: dict[object, tuple[int, Callable[[], Awaitable[None]]]] = {}
@@ -26,6 +28,7 @@ class Scheduler:
             self._arm(at)
 
     def cancel(self, key: object) -> None:
+        """Call off a job, unless it has begun."""
         self._jobs.pop(key, None)
 
     def run_due(self) -> "list[asyncio.Task[None]]":
@@ -39,6 +42,7 @@ class Scheduler:
         return started
 
     def close(self) -> None:
+        """Call off every job that has not begun."""
         self._jobs.clear()
         self._arm(None)
 

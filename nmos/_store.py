@@ -28,14 +28,17 @@ class ResourceStore:
         self._watchers.append(watcher)
 
     def find(self, kind: str, id: str) -> Json | None:
+        """None if there is no such resource."""
         return self._resources[kind].get(id)
 
     def get(self, kind: str, id: str) -> Json:
+        """Raises `ApiError` 404 if there is no such resource."""
         if (resource := self._resources[kind].get(id)) is None:
             raise ApiError(404, f"this node has no {kind} {id}")
         return resource
 
     def all(self, kind: str) -> Iterable[Json]:
+        """Every resource of a kind, such as `sender`."""
         return self._resources[kind].values()
 
     def listing(self, kind: str) -> bytes:
@@ -59,6 +62,7 @@ class ResourceStore:
         self._store(kind, self.get(kind, id) | changes)
 
     def remove(self, kind: str, id: str) -> None:
+        """Forget a resource, if it is there, and tell the watchers."""
         if self._resources[kind].pop(id, None) is not None:
             self._changed(kind, id)
 

@@ -19,11 +19,13 @@ def tai_offset(utc_seconds: int) -> int:
 
 
 def tai_now() -> int:
+    """True TAI in nanoseconds, whether or not the kernel knows its offset."""
     utc = time.time_ns()
     return utc + tai_offset(utc // SECOND) * SECOND
 
 
 def format_time(nanoseconds: int) -> str:
+    """As NMOS writes a time: `SECONDS:NANOSECONDS`."""
     return f"{nanoseconds // SECOND}:{nanoseconds % SECOND}"
 
 

@@ -29,6 +29,7 @@ class AncPacket:
 
 
 def encode_anc(packets: Iterable[AncPacket]) -> bytes:
+    """The start of a data grain that holds these packets. Raises `ValueError` if they do not fit."""
     parts = [_encode(packet) for packet in packets]
     body = b"".join(parts)
     if len(parts) > 255 or _HEADER + len(body) > DATA_GRAIN_SIZE:

@@ -56,10 +56,12 @@ class Loudness:
 
     @property
     def momentary(self) -> float:
+        """Over the last 400 ms, in LUFS."""
         return _lufs(sum(list(self._powers)[-_MOMENTARY:]) / _MOMENTARY)
 
     @property
     def short_term(self) -> float:
+        """Over the last 3 s, in LUFS."""
         return _lufs(sum(self._powers) / _SHORT_TERM)
 
     @property

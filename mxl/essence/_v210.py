@@ -83,6 +83,7 @@ def resize(picture: Bytes, width: int, new_width: int, new_lines: int) -> Bytes:
 
 
 def to_planes(picture: Bytes, width: int) -> Planes:
+    """10-bit Y, Cb and Cr, from lines of v210."""
     from . import _codec
 
     y, cb, cr = _codec.planes_of(_codec.decode(picture, width))
@@ -101,6 +102,7 @@ def from_planes(planes: Planes) -> Bytes:
 
 
 def to_rgb(picture: Bytes, width: int, colorspace: str = "BT709") -> Bytes:
+    """8-bit RGB shaped (lines, width, 3), from lines of v210."""
     from . import _codec
 
     rgb = _codec.to_rgb(_codec.decode(picture, width), colorspace)
@@ -108,6 +110,7 @@ def to_rgb(picture: Bytes, width: int, colorspace: str = "BT709") -> Bytes:
 
 
 def from_rgb(rgb: Bytes, colorspace: str = "BT709") -> Bytes:
+    """Lines of v210, from 8-bit RGB shaped (lines, width, 3)."""
     from . import _codec
 
     if rgb.dtype != np.uint8 or rgb.ndim != 3 or rgb.shape[2] != 3:
@@ -118,12 +121,14 @@ def from_rgb(rgb: Bytes, colorspace: str = "BT709") -> Bytes:
 
 
 def to_key(key: Bytes, width: int) -> Words:
+    """10-bit levels shaped (lines, width), from the packed lines of a key."""
     words = key.view(np.uint32)
     samples = np.stack([words >> shift & 0x3FF for shift in (0, 10, 20)], axis=2)
     return samples.reshape(len(key), -1)[:, :width].astype(np.uint16)
 
 
 def from_key(key: Words) -> Bytes:
+    """The packed lines of a key, from 10-bit levels shaped (lines, width)."""
     padded = np.pad(key, ((0, 0), (0, -key.shape[1] % 3))).astype(np.uint32) & 0x3FF
     words = padded[:, 0::3] | padded[:, 1::3] << 10 | padded[:, 2::3] << 20
     return np.ascontiguousarray(words, np.uint32).view(np.uint8)

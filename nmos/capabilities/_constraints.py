@@ -25,6 +25,7 @@ class Constraint:
     maximum: int | float | Fraction | None = None
 
     def allows(self, value: Value) -> bool:
+        """Whether a value is in the list and within the bounds."""
         if self.enum is not None and value not in self.enum:
             return False
         if isinstance(value, str):
@@ -41,6 +42,7 @@ class Constraint:
         return None if low is not None and high is not None and low > high else Constraint(None, low, high)
 
     def to_json(self) -> Json:
+        """As BCP-004-01 writes it."""
         bounds = {"minimum": self.minimum, "maximum": self.maximum}
         body = {key: _to_json(value) for key, value in bounds.items() if value is not None}
         return body if self.enum is None else {"enum": [_to_json(value) for value in self.enum]} | body
@@ -65,6 +67,7 @@ class ConstraintSet:
         return [urn for urn, each in self.constraints.items() if urn in parameters and not each.allows(parameters[urn])]
 
     def intersect(self, other: "ConstraintSet") -> "ConstraintSet | None":
+        """What both allow, or None if that is nothing."""
         both = dict(self.constraints)
         for urn, constraint in other.constraints.items():
             if (common := both.get(urn, Constraint()).intersect(constraint)) is None:
@@ -73,6 +76,7 @@ class ConstraintSet:
         return ConstraintSet(both, self.preference, self.label or other.label)
 
     def to_json(self) -> Json:
+        """As BCP-004-01 writes it."""
         body: Json = {META + "label": self.label} if self.label else {}
         if self.preference or not self.constraints:  # a set may not be an empty object
             body[META + "preference"] = self.preference

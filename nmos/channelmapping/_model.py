@@ -14,6 +14,8 @@ Routes = tuple[Route, ...]
 
 @dataclass(frozen=True)
 class Input:
+    """Audio channels that can be routed. They go in blocks of `block_size`, and in order unless `reordering`."""
+
     id: str
     name: str
     channels: tuple[str, ...]
@@ -23,6 +25,7 @@ class Input:
     reordering: bool = True
 
     def to_json(self) -> Json:
+        """Its entry in `io`."""
         kind, id = self.parent or (None, None)
         return {
             "properties": {"name": self.name, "description": self.description},
@@ -34,6 +37,8 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
+    """Audio channels that can be fed, from any input or only from `routable_inputs`."""
+
     id: str
     name: str
     channels: tuple[str, ...]
@@ -42,6 +47,7 @@ class Output:
     routable_inputs: tuple[str | None, ...] | None = None  # None among them allows unrouted channels
 
     def to_json(self) -> Json:
+        """Its entry in `io`."""
         return {
             "properties": {"name": self.name, "description": self.description},
             "source_id": self.source_id,

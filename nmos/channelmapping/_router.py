@@ -24,6 +24,7 @@ _EXAMPLES = {
 
 
 def router(channels: ChannelMap) -> APIRouter:
+    """The routes of IS-08, at `PATH`."""
     routes = Router(tags=["IS-08 channel mapping"])
     listing(routes, "/x-nmos/channelmapping", ["v1.0"])
     listing(routes, PATH, ["inputs", "outputs", "map", "io"])

@@ -84,10 +84,12 @@ class ChannelMap:
                     self._schedule(id, _Change(activation, action, self._resulting(action)))
 
     def record(self) -> Json:
+        """What to save, for the map to be restored after a restart."""
         changed = {id: _routes_json(self.routes(id)) for id in sorted(self._touched)}
         return {"activation": activation_json(self._last), "map": changed, "pending": self.pending()}
 
     def routes(self, output_id: str) -> Routes:
+        """What each channel of an output takes now."""
         return self._history[self.output(output_id).id][-1][1]
 
     def timeline(self, output_id: str) -> list[tuple[int, Routes]]:
@@ -98,23 +100,28 @@ class ChannelMap:
         return self._history[output_id] + coming
 
     def input(self, id: str) -> Input:
+        """Raises `ApiError` 404 if there is none."""
         if id not in self.inputs:
             raise ApiError(404, f"there is no input {id}")
         return self.inputs[id]
 
     def output(self, id: str) -> Output:
+        """Raises `ApiError` 404 if there is none."""
         if id not in self.outputs:
             raise ApiError(404, f"there is no output {id}")
         return self.outputs[id]
 
     def active(self, output_id: str | None = None) -> Json:
+        """The body of `map/active`, for one output or for all."""
         ids = self.outputs if output_id is None else [output_id]
         return {"activation": activation_json(self._last), "map": {id: _routes_json(self.routes(id)) for id in ids}}
 
     def pending(self) -> Json:
+        """The body of `map/activations`."""
         return {id: change.to_json() for id, change in self._pending.items()}
 
     def activation(self, id: str) -> Json:
+        """One that is pending. Raises `ApiError` 404 if there is none."""
         if id not in self._pending:
             raise ApiError(404, f"there is no pending activation {id}")
         return self._pending[id].to_json()
@@ -139,6 +146,7 @@ class ChannelMap:
         return 200 if activation.immediate else 202, {id: change.to_json()}
 
     async def cancel(self, id: str) -> None:
+        """Call off a pending activation."""
         self.activation(id)
         self._scheduler.cancel(id)
         await self._apply(self._pending.pop(id).routes, None)

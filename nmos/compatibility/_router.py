@@ -23,6 +23,7 @@ _EXAMPLES = {
 
 
 def router(service: Compatibility) -> APIRouter:
+    """The routes of IS-11, at `PATH`."""
     routes = Router(tags=["IS-11 stream compatibility"])
     sender = f"{PATH}/senders/{{sender_id}}"
     listing(routes, "/x-nmos/streamcompatibility", ["v1.0"])

@@ -29,13 +29,16 @@ class Compatibility:
         self._ports: dict[str, dict[str, Json]] = {"input": {}, "output": {}}
 
     def add(self, kind: str, id: str) -> None:
+        """Start managing a `sender` or a `receiver`."""
         self._managed[id] = _Managed(kind, {"state": "unconstrained" if kind == "sender" else "unknown"})
 
     def remove(self, id: str) -> None:
+        """Stop managing a sender or receiver, and forget its Input or Output."""
         self.set_port(id, None)
         del self._managed[id]
 
     def set_status(self, id: str, state: str, debug: str = "") -> None:
+        """A new state gives the sender or receiver a new IS-04 version."""
         managed = self._managed[id]
         changed, managed.status = state != managed.status["state"], _status(state, debug)
         if changed:
@@ -68,28 +71,35 @@ class Compatibility:
             self._store.touch(managed.kind, id)
 
     def ids(self, kind: str) -> list[str]:
+        """Those of every `sender`, `receiver`, `input` or `output`."""
         if kind in self._ports:
             return list(self._ports[kind])
         return [id for id, each in self._managed.items() if each.kind == kind]
 
     def status(self, kind: str, id: str) -> Json:
+        """The body of a sender's or receiver's `status`."""
         return self._find(kind, id).status
 
     def ports_of(self, kind: str, id: str) -> list[str]:
+        """The ids of a sender's Inputs, or a receiver's Outputs."""
         return [port_id] if (port_id := self._find(kind, id).port_id) else []
 
     def port(self, kind: str, id: str) -> Json:
+        """The properties of an `input` or an `output`."""
         if id not in self._ports[kind]:
             raise ApiError(404, f"this node has no {kind} {id}")
         return self._ports[kind][id]
 
     def supported(self, sender_id: str) -> Json:
+        """The body of a sender's `constraints/supported`."""
         return {"parameter_constraints": list(supported(self._format(sender_id)))}
 
     def constraints(self, sender_id: str) -> Json:
+        """The body of a sender's `constraints/active`."""
         return {"constraint_sets": self._find("sender", sender_id).constraint_sets}
 
     async def put_constraints(self, sender_id: str, body: object) -> Json:
+        """Put active constraints into effect. Raises `ApiError`, and then nothing has changed."""
         sets = self._checked(sender_id, body)
         await self._constrain(sender_id, sets)
         return {"constraint_sets": sets}

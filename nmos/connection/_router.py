@@ -34,6 +34,7 @@ _SOON = {"mode": "activate_scheduled_relative", "requested_time": "2:0"}
 
 
 def router(connections: Connections) -> APIRouter:
+    """The routes of IS-05, at `PATH`."""
     routes = Router(tags=["IS-05 connection"])
     _add_changes(routes, connections)  # routes are tried in turn, and these are the ones that someone waits for
     for kind in ("sender", "receiver"):

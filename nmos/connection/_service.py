@@ -63,6 +63,7 @@ class Connections:
         self._store.put(kind, {"id": id, "subscription": endpoint.subscription()})
 
     async def remove(self, id: str) -> None:
+        """Forget a sender or receiver, once any activation in progress has ended."""
         async with self._turns[id]:
             self._scheduler.cancel(id)
             del self._endpoints[id], self._turns[id]
@@ -105,17 +106,21 @@ class Connections:
             yield endpoint
 
     def ids(self, kind: str) -> list[str]:
+        """Those of every `sender` or `receiver`."""
         return [id for id, endpoint in self._endpoints.items() if endpoint.kind == kind]
 
     def staged(self, kind: str, id: str) -> Json:
+        """The body of `/staged`."""
         endpoint = self._find(kind, id)
         return endpoint.to_json(endpoint.staged, endpoint.pending)
 
     def active(self, kind: str, id: str) -> Json:
+        """The body of `/active`."""
         endpoint = self._find(kind, id)
         return endpoint.to_json(endpoint.active, endpoint.last)
 
     def constraints(self, kind: str, id: str) -> list[Json]:
+        """The body of `/constraints`."""
         self._find(kind, id)
         return [{"mxl_domain_id": {"enum": list(self._device.domains(kind)) or [None]}, "mxl_flow_id": {}}]
 

@@ -40,6 +40,7 @@ class Outcome:
 
     @property
     def ok(self) -> bool:
+        """Whether every receiver did as it was asked."""
         return all(each["error"] is None for each in self.results)
 
 
@@ -129,9 +130,11 @@ class Controller:
         return choices((await self._ends.constraints(kind, resource))[0], "mxl_domain_id")
 
     def has_connection_api(self, resource: Json) -> bool:
+        """Whether a sender or receiver can be routed by IS-05."""
         return self._ends.has_api(resource)
 
     def has_channel_map(self, device: Json) -> bool:
+        """Whether a device has IS-08."""
         return bool(self._nodes.hrefs(device, CHANNEL_MAPPING))
 
     async def channel_map(self, device: Json) -> Json:
@@ -142,6 +145,7 @@ class Controller:
         return {"inputs": io["inputs"], "outputs": io["outputs"], "map": active["map"], "pending": pending}
 
     async def map_channels(self, device: Json, action: Mapping[str, Json], *, at: int | None = None) -> Json:
+        """Post an IS-08 `action`, and give the node's answer."""
         body = {"activation": activation(at), "action": action}
         answer: Json = await self._nodes.call(device, CHANNEL_MAPPING, "POST", "map/activations", body, dict[str, Any])
         return answer
@@ -151,10 +155,12 @@ class Controller:
         return next(iter(self._nodes.hrefs(node, STATUS_SERVICE)), None)
 
     async def node_status(self, resource: Json) -> Json:
+        """The status of one of our own nodes, given that node or anything of it."""
         status: Json = await self._nodes.get(resource, STATUS_SERVICE, "status", answers.NodeStatus)
         return status
 
     async def preview(self, kind: str, resource: Json) -> bytes:
+        """A JPEG of the newest picture of a `sender` or `receiver` on one of our own nodes."""
         return (
             await self._nodes.request(resource, STATUS_SERVICE, "GET", f"{kind}s/{resource['id']}/preview.jpg")
         ).content

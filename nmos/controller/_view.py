@@ -89,6 +89,7 @@ class View:
             await self._locator.changed(_RETRY)
 
     def get(self, kind: str, id: str | None) -> Json | None:
+        """None if the registry has no such resource."""
         return self.resources[kind].get(id or "")
 
     def find(self, kind: str, text: str) -> Json:
@@ -109,14 +110,17 @@ class View:
         raise ApiError(404, f"no {kind} is called {text!r}")
 
     def device_of(self, resource: Json) -> Json | None:
+        """The device that a resource belongs to, or is."""
         if "device_id" in resource and "controls" not in resource:
             return self.get("device", str(resource["device_id"]))
         return resource if "node_id" in resource and "controls" in resource else None
 
     def node_of(self, resource: Json) -> Json | None:
+        """The node that a resource belongs to."""
         return self.get("node", device["node_id"]) if (device := self.device_of(resource)) else None
 
     def name(self, resource: Json) -> str:
+        """`NODE/LABEL`, as people are shown it and may type it."""
         node = self.node_of(resource)
         return f"{node['label']}/{resource['label']}" if node else str(resource["label"])
 

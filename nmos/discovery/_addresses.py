@@ -14,6 +14,7 @@ _GET_FLAGS, _UP_AND_RUNNING = 0x8913, 0x41  # SIOCGIFFLAGS; IFF_UP | IFF_RUNNING
 
 
 def url_of(scheme: str, host: str, port: int) -> str:
+    """With brackets round an IPv6 address."""
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 

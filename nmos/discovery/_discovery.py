@@ -85,11 +85,13 @@ class Discovery:
             await self._announce(service)
 
     async def withdraw(self, service: str) -> None:
+        """Stop announcing a service."""
         async with self._turn:
             self._offers.pop(service, None)
             await asyncio.gather(*(link.withdraw(service) for link, _ in self._links.values()))
 
     async def close(self) -> None:
+        """Withdraw every advert, and stop looking."""
         self._mdns = False
         for task in self._tasks:
             task.cancel()

@@ -14,6 +14,8 @@ _NO_PRIORITY = 1000
 
 
 class Locator(Protocol):
+    """Knows where an API might be. `FixedUrls` is one, and `Discovery.browse` gives another."""
+
     def urls(self) -> list[str]:
         """Each candidate as `scheme://host:port`, best first."""
 
@@ -32,12 +34,15 @@ class FixedUrls:
         self._urls = [re.sub(r"/x-nmos(/.*)?$", "", url).rstrip("/") for url in urls]
 
     def urls(self) -> list[str]:
+        """Each as `scheme://host:port`, in the order given."""
         return self._urls
 
     async def changed(self, timeout: float | None) -> bool:
+        """They never change, so this only waits."""
         return await wait_for_event(asyncio.Event(), timeout)
 
     def describe(self) -> dict[str, str]:
+        """For status."""
         return {"configured": ", ".join(self._urls)}
 
 

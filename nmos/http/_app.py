@@ -58,6 +58,7 @@ class Application(FastAPI):
         """FastAPI would add its own OpenAPI page here, which needs a CDN and runs no dependency."""
 
     def build_middleware_stack(self) -> ASGIApp:
+        """FastAPI's, inside what NMOS adds."""
         # A CORS policy of the user's own must not be widened by ours.
         cors = self._cors and not any(
             isinstance(each.cls, type) and issubclass(each.cls, CORSMiddleware) for each in self.user_middleware

@@ -63,12 +63,15 @@ class Tls:
 
     @property
     def scheme(self) -> str:
+        """`https` if there is a certificate to serve, and otherwise `http`."""
         return "https" if self.cert else "http"
 
     def server_context(self) -> ssl.SSLContext | None:
+        """None without a certificate."""
         return self._context(ssl.Purpose.CLIENT_AUTH) if self.cert else None
 
     def client_context(self) -> ssl.SSLContext:
+        """It trusts `ca`, and shows `cert` to a server that asks."""
         return self._context(ssl.Purpose.SERVER_AUTH)
 
     def client(self, timeout: float) -> httpx.AsyncClient:

@@ -17,6 +17,8 @@ _LEAST_INTERVAL = 0.5  # mDNS asks for no more than a few announcements a second
 
 
 class PeerAdvert:
+    """Advertises a node by mDNS while it has no registry. Keep `run` going."""
+
     def __init__(self, store: ResourceStore, discovery: Discovery) -> None:
         self._store, self._discovery = store, discovery
         self._counts = dict.fromkeys(_RECORDS.values(), 0)
@@ -25,6 +27,7 @@ class PeerAdvert:
         store.watch(self._count)
 
     def set_wanted(self, wanted: bool) -> None:
+        """Start or stop advertising."""
         if wanted != self._wanted:
             self._wanted = wanted
             self._changed.set()

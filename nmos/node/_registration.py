@@ -77,6 +77,7 @@ class Registration:
 
     @property
     def registered(self) -> bool:
+        """Whether a registry has the node, and has been sent all its resources."""
         return self.state == "registered"
 
     def set_heartbeat(self, seconds: float) -> None:
@@ -85,6 +86,7 @@ class Registration:
         self._repaced.set()
 
     def status(self) -> Json:
+        """The state and its cause, what was refused, any twin, and what discovery has found."""
         refused = {f"{kind} {id}": why for (url, kind, id), (_, why) in self._refused.items() if url == self.url}
         return {
             "state": self.state,

@@ -14,6 +14,7 @@ PATH = "/x-nmos/node/v1.3"
 
 
 def router(store: ResourceStore) -> APIRouter:
+    """The routes of the IS-04 Node API, at `PATH`."""
     routes = Router(tags=["IS-04 node"])
     for kind in ("sender", "receiver", "flow", "source", "device"):  # routes are tried in turn: the busiest first
         _add_routes(routes, store, kind)

@@ -36,6 +36,7 @@ class Registry:
         )
 
     def routers(self) -> list[APIRouter]:
+        """The Registration and Query APIs, at every version."""
         index = Router()
         for name in ("registration", "query"):
             listing(index, f"/x-nmos/{name}", VERSIONS)
@@ -59,6 +60,7 @@ class Registry:
             await asyncio.sleep(min(wait, _LONGEST_SLEEP))
 
     async def advertise(self, discovery: Discovery, host: str, port: int, priority: int) -> None:
+        """Announce both APIs by mDNS. A lower `priority` wins."""
         for service in ("register", "registration", "query"):  # the second is for nodes of v1.2
             await discovery.advertise(service, "nmos-mxl registry", host, port, VERSIONS, {"pri": str(priority)})
 
