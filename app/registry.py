@@ -22,9 +22,9 @@ _LABEL = "nmos-mxl registry"
 
 
 async def serve(config: RegistryConfig) -> None:
-    if (interval := config.system.heartbeat_interval or 0) >= config.server.expiry:
+    if (interval := config.server.system.heartbeat_interval or 0) >= config.server.expiry:
         raise ConfigError(
-            f"system.heartbeat_interval: nodes that beat every {interval} s would expire after "
+            f"server.system.heartbeat_interval: nodes that beat every {interval} s would expire after "
             f"{config.server.expiry:g} s; raise server.expiry to more than twice the interval"
         )
     # Resources are plain JSON, which has no cycles. A full collection would walk them all and hold up heartbeats.
@@ -40,16 +40,16 @@ async def serve(config: RegistryConfig) -> None:
 
     index = Router()
     listing(index, "/", ["x-nmos", "docs"])
-    listing(index, "/x-nmos", ["query", "registration", *["system"] * config.system.enabled])
-    own = [system.router(_global(config, listener.url))] if config.system.enabled else []
+    listing(index, "/x-nmos", ["query", "registration", *["system"] * config.server.system.enabled])
+    own = [system.router(_global(config, listener.url))] if config.server.system.enabled else []
     routers = [*registry.routers(), *own, index, operations_router(lambda: None, lambda: _metrics(registry))]
     application = Application(_LABEL, routers, version=VERSION, examples=examples, secure=secure)
     security.protect(application)
     async with security.running(), listener.serving(application), background(registry.run):
         try:
             await registry.advertise(discovery, listener.host, listener.port, config.server.priority)
-            if config.system.enabled:
-                records = {"pri": str(config.system.priority), "api_auth": "false"}
+            if config.server.system.enabled:
+                records = {"pri": str(config.server.system.priority), "api_auth": "false"}
                 await discovery.advertise("system", _LABEL, listener.host, listener.port, ["v1.0"], records)
             await asyncio.Future()
         finally:
@@ -57,7 +57,7 @@ async def serve(config: RegistryConfig) -> None:
 
 
 def _global(config: RegistryConfig, url: str) -> system.Global:
-    given = config.system
+    given = config.server.system
     usual = min(max(int(config.server.expiry * 5 / 12), 1), 5)  # IS-04 has 5 s go with an expiry of 12 s
     return {
         "id": str(uuid.uuid5(uuid.NAMESPACE_URL, url)),

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, authorization, faults, load, media, pixels
+from . import api, authorization, control, faults, load, media, pixels
 from .common import HEADING
 
 SUITES = {
@@ -20,6 +20,8 @@ SUITES = {
     "many-nodes": api.many_nodes,
     "many-ends": api.many_ends,
     "authorization": authorization.checked,
+    "control": control.control,
+    "health": control.health,
     "enable": media.enable,
     "wake": media.wake,
     "frame": media.frame,

@@ -140,11 +140,11 @@ class ServerConfig(ClientConfig):
 class RegistryServerSection(Section):
     expiry: Annotated[float, Field(ge=0.1, le=86_400)] = 12
     priority: Annotated[int, Field(ge=0, le=65535)] = 50
+    system: SystemServerSection = Field(default_factory=SystemServerSection)
 
 
 class RegistryConfig(ServerConfig):
     server: RegistryServerSection = Field(default_factory=RegistryServerSection)
-    system: SystemServerSection = Field(default_factory=SystemServerSection)
 
 
 class ControllerSection(Section):

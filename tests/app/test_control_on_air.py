@@ -100,7 +100,7 @@ def test_a_backup_restored_on_a_fresh_node_gives_the_same_parameters_and_labels(
         paths = [each for each in node.get(IS_14) if each != "root/"]
         return {each: node.get(f"{IS_14}/{each}properties/1p6/value")["value"] for each in paths}
 
-    registry = site.registry(env={"NMOS_MXL_SYSTEM__HEARTBEAT_INTERVAL": "2"})
+    registry = site.registry(env={"NMOS_MXL_SERVER__SYSTEM__HEARTBEAT_INTERVAL": "2"})
     old, new = (site.node(label, functions={"me": MIXER}) for label in ("Old", "New"))
     old.set("me", position=0.25, effect="wipe", program=2)
     for path, label in (("root.functions.me", "Vision é"), ("root.receivers.me-input2", None)):
