@@ -15,6 +15,16 @@ from .text import read_json_object
 _GROUP_HINT = "urn:x-nmos:tag:grouphint/v1.0"
 _LATENCY, _MOST_LATENCY = "urn:x-nmos-mxl:tag:latency-ms/v1.0", 2000
 _IS04_ID = "urn:x-nmos-mxl:tag:is-04-flow/v1.0"
+_COLORIMETRY = {
+    **dict.fromkeys(("", "bt709", "srgb", "smpte240m"), ("BT709", "SDR")),
+    "bt601": ("BT601", "SDR"),
+    "bt2020": ("BT2020", "SDR"),
+    "bt2020-10": ("BT2020", "SDR"),
+    "bt2100": ("BT2100", "SDR"),
+    "bt2100-pq": ("BT2100", "PQ"),
+    "bt2100-hlg": ("BT2100", "HLG"),
+}
+_GST_MATRICES, _GST_TRANSFERS = {"2": "BT601", "4": "BT601", "6": "BT2020"}, {"14": "PQ", "15": "HLG"}
 _T = TypeVar("_T")
 
 Id = str | uuid.UUID
@@ -154,16 +164,25 @@ def _parse_format(body: dict[str, Any]) -> Format:
                 _rate(body, "grain_rate"),
                 _field(body, "interlace_mode", str, "progressive"),
                 media_type == "video/v210a",
-                _field(body, "colorspace", str, "BT709"),
-                _field(body, "transfer_characteristic", str, "SDR"),
+                *_parse_colour(body),
             )
-        case "audio/float32":
+        case "audio/float32" | "audio/F32LE":  # the second is from the SDK's looping file source
             if (depth := _field(body, "bit_depth", int, 32)) != 32:
                 raise ValueError(f"bit_depth is {depth}, and only 32 is supported")
             return AudioFormat(_field(body, "channel_count", int, 1), _rate(body, "sample_rate"))
         case "video/smpte291":
             return DataFormat(_rate(body, "grain_rate"))
     raise ValueError(f"media_type {media_type!r} is not supported")
+
+
+def _parse_colour(body: dict[str, Any]) -> tuple[str, str]:
+    """The NMOS names of the colorspace and the transfer. The SDK's GStreamer programs write GStreamer's instead."""
+    given = _field(body, "colorspace", str, "").strip()
+    colorspace, transfer = _COLORIMETRY.get(given.lower(), (given, "SDR"))
+    if numbers := re.fullmatch("[0-9]+:([0-9]+):([0-9]+):[0-9]+", given):  # range, matrix, transfer and primaries
+        colorspace, transfer = _GST_MATRICES.get(numbers[1], "BT709"), _GST_TRANSFERS.get(numbers[2], "SDR")
+    stated = _field(body, "transfer_characteristic", str, transfer)
+    return colorspace, stated.upper() if stated.upper() in ("SDR", "HLG", "PQ") else stated
 
 
 def _field(body: dict[str, Any], key: str, kind: type[_T], default: _T | None = None) -> _T:
