@@ -11,6 +11,7 @@ from rich.console import RenderableType
 import mxl
 from mxl.runtime import Processes
 
+from . import clocks
 from .config import NodeConfig, Reading
 from .logs import printable
 from .node.graph import Function, Graph
@@ -72,8 +73,9 @@ def report(reading: Reading[NodeConfig]) -> Iterator[RenderableType]:
             for id, each in domains.by_id.items()
         ],
     )
-    for warning in (*_domain_warnings(prepared, needed), *_route_warnings(graph)):
-        yield printable(f"warning: {warning}")
+    for warning in (*_domain_warnings(prepared, needed), *_route_warnings(graph), clocks.problem()):
+        if warning:
+            yield printable(f"warning: {warning}")
     yield f"The configuration is valid. With every sender enabled, its rings take {megabytes(needed.total())}."
 
 
