@@ -43,13 +43,16 @@ class GrainWriter(_Writer):
     @contextmanager
     def open(self, index: int) -> Iterator[Grain]:
         """The grain at `index`, holding whatever its slot last held. Grains skipped to get there become invalid."""
-        self._skip_to(index)
+        for skipped in self._skipped(index):
+            self.mark_invalid(skipped)
         yield self._claim(index)
         self._port.commit_grain(index, self.format.slices, 0)
 
     def commit_in_place(self, index: int, slices: int) -> None:
         """Publish a grain that a network has written into its slot. With no valid `slices`, it is marked invalid."""
-        self._skip_to(index)
+        for skipped in self._skipped(index):
+            if not 0 < self.slots[skipped % self.ring_length].header.index - index < self.ring_length:
+                self.mark_invalid(skipped)  # otherwise a later grain has landed there, and is committed next
         if slices:
             self._port.open_grain(index)
             self._port.commit_grain(index, slices, 0)
@@ -68,11 +71,9 @@ class GrainWriter(_Writer):
         self._claim(index)
         self._port.commit_grain(index, self.format.slices, GRAIN_INVALID)
 
-    def _skip_to(self, index: int) -> None:
+    def _skipped(self, index: int) -> range:
         self._check(index)
-        if head := self.head:
-            for skipped in range(max(head + 1, index - self.ring_length + 1), index):
-                self.mark_invalid(skipped)
+        return range(max(self.head + 1, index - self.ring_length + 1), index) if self.head else range(0)
 
     def _claim(self, index: int) -> Grain:
         slot = self._ring.slots[index % self.ring_length]

@@ -1,4 +1,4 @@
-"""Copies of flows between hosts, over libfabric and in the layout of the MXL SDK's Fabrics."""
+"""Copies of flows between hosts, over libfabric and in the layout of the SDK's Fabrics. Only the bridge uses this."""
 
 from ._carriers import Carrier, Carriers
 from ._link import Interface

@@ -117,11 +117,7 @@ class Inbound(Link):
         self.info = TargetInfo(interface.provider, info.addr_format, name, remote, entry_size, secrets.randbits(63))
 
     def notices(self) -> list[int]:
-        """What came with the writes that have landed, after a short wait. Raises `LinkError` when the link ends.
-
-        Regions are written in turn, so after a stall the oldest notices are of memory that has been used again. They
-        are left out.
-        """
+        """What came with the writes that have landed, after a short wait. Raises `LinkError` when the link ends."""
         if not self._connected:
             self._attend(_WAIT_MS)
             return []
@@ -134,7 +130,7 @@ class Inbound(Link):
         if not notices:
             self._attend(0)
         self._receives_owed += len(notices)
-        return notices[1 - len(self._regions) :]
+        return notices
 
     def _attend(self, wait_ms: int) -> None:
         kind = self._next_event(wait_ms)

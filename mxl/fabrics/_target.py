@@ -1,4 +1,8 @@
-"""The receiving end: it commits to a replica what an initiator has written into it."""
+"""The receiving end: it commits to a replica what an initiator has written into it.
+
+Regions are written in turn. After a stall the oldest notices are of memory that has been used again, or is being, so
+only those of the last round but one region are believed.
+"""
 
 import numpy as np
 
@@ -19,10 +23,13 @@ class GrainTarget:
 
     def step(self) -> bool:
         """Commit what has come, after a short wait for it. False if nothing came."""
-        notices = self.link.notices()
-        for each in notices:
-            self._commit(*read_grain_notice(each))
-        return bool(notices)
+        latest: dict[int, int] = {}
+        for slot, slices in map(read_grain_notice, self.link.notices()):
+            latest.pop(slot, None)
+            latest[slot] = slices
+        for slot in list(latest)[1 - self._writer.ring_length :]:
+            self._commit(slot, latest[slot])
+        return bool(latest)
 
     def _commit(self, slot: int, slices: int) -> None:
         writer, head = self._writer, self._writer.head
@@ -30,15 +37,15 @@ class GrainTarget:
             raise LinkError(f"the initiator wrote a grain that does not belong in slot {slot}")
         header = writer.slots[slot].header
         invalid = not slices or header.flags & GRAIN_INVALID
-        # The header may be that of a later grain already, which is then as far as it says itself.
-        slices = min(slices, header.valid_slices, writer.format.slices)
-        if head - writer.ring_length < index < head or not (invalid or slices):
+        if not (invalid or header.valid_slices):  # a later grain is on its way into the slot
+            return
+        if head - writer.ring_length < index < head:  # readers can see it as it is, and the head must not go back
             return
         if head and index > head:
             self.lost += index - head - 1
         if index != head:
             self.count, self.lost = self.count + (not invalid), self.lost + bool(invalid)
-        writer.commit_in_place(index, 0 if invalid else slices)
+        writer.commit_in_place(index, 0 if invalid else min(slices, writer.format.slices))
 
 
 class SampleTarget:
@@ -55,7 +62,7 @@ class SampleTarget:
     def step(self) -> bool:
         """Commit what has come, after a short wait for it. False if nothing came."""
         notices = self.link.notices()
-        for each in notices:
+        for each in notices[1 - len(self._entries) :]:
             self._commit(each)
         return bool(notices)
 

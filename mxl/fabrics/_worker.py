@@ -8,6 +8,7 @@ import contextlib
 import gc
 import os
 import pickle
+import resource
 import select
 import signal
 import socket
@@ -111,6 +112,9 @@ def _serve_forks(bridge: socket.socket) -> None:
     children: dict[int, int] = {}
     killed: list[int] = []
     while True:
+        killed = [each for each in killed if not os.waitpid(each, os.WNOHANG)[0]]
+        if killed and not select.select([bridge], [], [], _REPORT_INTERVAL)[0]:
+            continue
         message, fds, _, _ = socket.recv_fds(bridge, REQUEST.size, 1)
         if not message:
             return
@@ -122,11 +126,12 @@ def _serve_forks(bridge: socket.socket) -> None:
         elif pid := children.pop(token, 0):
             os.kill(pid, signal.SIGKILL)
             killed.append(pid)
-        killed = [each for each in killed if not os.waitpid(each, os.WNOHANG)[0]]
 
 
 if __name__ == "__main__":
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)  # each mapped grain takes one
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     with contextlib.suppress(MxlError):  # each child then says why it cannot be loaded
         library()
     gc.freeze()  # so that collections in a child do not copy the pages it shares
