@@ -1,6 +1,8 @@
-"""The commands that run the demo, a registry and a controller."""
+"""The commands that run the demo, a registry, a controller and a bridge."""
 
+import contextlib
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -51,3 +53,40 @@ def controller(
         config.ControllerConfig, None, {"http.host": host, "http.port": port, "registry.urls": registry}
     )
     server.run(settings, partial(serve, settings))
+
+
+@app.command()
+def bridge(
+    domains: Annotated[
+        list[Path] | None, typer.Argument(metavar="DOMAIN...", help="This host's domains, or folders of them.")
+    ] = None,
+    host: Host = None,
+    port: Annotated[int | None, typer.Option(help="Default: 8090.")] = None,
+    registry: Registries = None,
+    label: Annotated[str | None, typer.Option(help="Default: the host's name.")] = None,
+    max_mbps: Annotated[
+        float | None, typer.Option(metavar="MBIT/S", help="The most to send, and to receive. Default: no limit.")
+    ] = None,
+    provider: Annotated[str | None, typer.Option(help="libfabric's provider: tcp (the default) or verbs.")] = None,
+    address: Annotated[
+        str | None, typer.Option(metavar="IP", help="Where media comes and goes. Default: the advertised address.")
+    ] = None,
+) -> None:
+    """Replicate flows to and from this host, as its receivers and those of other hosts need them."""
+    from mxl.fabrics import Carriers
+
+    with contextlib.closing(Carriers()) as carriers:
+        carriers.start()  # it loads while we do
+        from .. import config, server
+        from ..bridge.server import serve
+
+        own = {
+            "domains": domains or None,
+            "label": label,
+            "max_mbps": max_mbps,
+            "provider": provider,
+            "address": address,
+        }
+        flags = {"http.host": host, "http.port": port, "registry.urls": registry}
+        settings = config.load(config.BridgeConfig, None, flags | {f"bridge.{key}": each for key, each in own.items()})
+        server.run(settings, partial(serve, settings, carriers))

@@ -1,5 +1,6 @@
 """Configuration: a YAML file, overridden by the environment, overridden by flags. It knows no function's type."""
 
+from ._bridge import BridgeConfig
 from ._channels import InputConfig, Routing, ToneConfig
 from ._functions import Attachment, FunctionConfig, PortConfig, ReceiverConfig, SenderConfig, StreamCall
 from ._load import ConfigError, Reading, load, read
@@ -16,6 +17,7 @@ __all__ = [
     "STEREO",
     "Attachment",
     "Audio",
+    "BridgeConfig",
     "ClientConfig",
     "ConfigError",
     "ControllerConfig",

@@ -24,11 +24,12 @@ class Bridge:
     address: str
     domains: tuple[str, ...]
     flows: frozenset[str]
+    authorization: bool = False
 
     def attributes(self) -> Json:
         """What its IS-04 Device has, to be known as a bridge."""
         return {
-            "controls": [{"type": _CONTROL, "href": self.href, "authorization": False}],
+            "controls": [{"type": _CONTROL, "href": self.href, "authorization": self.authorization}],
             "tags": {_DOMAINS: list(self.domains), _FLOWS: sorted(self.flows), _ADDRESS: [self.address]},
         }
 
@@ -79,7 +80,8 @@ class Bridges:
         if not tags.get(_ADDRESS) or not (hrefs := self._nodes.hrefs(device, _CONTROL)):
             return None
         domains, flows = tuple(tags.get(_DOMAINS, ())), frozenset(tags.get(_FLOWS, ()))
-        return Bridge(device["id"], device["label"], hrefs[0], tags[_ADDRESS][0], domains, flows)
+        guarded = any(each.get("authorization") for each in device["controls"])
+        return Bridge(device["id"], device["label"], hrefs[0], tags[_ADDRESS][0], domains, flows, guarded)
 
 
 def shares_address(device: Json | None, bridge: Bridge) -> bool:

@@ -3,7 +3,6 @@
 import asyncio
 import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -18,6 +17,7 @@ from nmos.node import Registration
 from nmos.registry import Registry
 from nmos_mxl.server import background
 from tests.support import wait_for
+from tests.support.hosts import Host
 from tests.support.listening import listening, served
 from tests.support.loops import until
 from tests.support.resources import family
@@ -46,35 +46,7 @@ asyncio.run(main(*sys.argv[1:]))
 """
 
 
-class Host:
-    """A network namespace with nothing but loopback."""
-
-    def __init__(self, site):
-        self._site = site
-        holder = self._keep(["unshare", "--net", "sh", "-c", "echo; exec sleep infinity"], stdout=subprocess.PIPE)
-        if not holder.stdout.readline():
-            pytest.skip("network namespaces cannot be made here")
-        self.pid = holder.pid
-        self.ip("link set lo up")
-
-    def ip(self, *commands):
-        assert self.start("ip", "-batch", "-", stdin=subprocess.PIPE, text=True, feed="\n".join(commands)).wait() == 0
-
-    def start(self, *command, feed=None, **options):
-        process = self._keep(["nsenter", f"--target={self.pid}", "--net", *command], **options)
-        if feed:
-            process.communicate(feed + "\n")
-        return process
-
-    def _keep(self, command, **options):
-        process = self._site.enter_context(subprocess.Popen(command, **options))
-        self._site.callback(process.kill)
-        return process
-
-
 def test_each_network_is_told_an_address_of_its_own_even_if_it_comes_up_late(site):
-    if not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
-        pytest.skip("install iproute2 and util-linux")
     host, log = Host(site), site.folder / "log"
     networks = {
         "a": ("10.1.0.{}/24", "10.1.0.1"),

@@ -82,15 +82,17 @@ class Feeder(_Loop):
         self._index += count or 1
         if self.paused:
             return
-        if count:
-            with self.end.open(index, count) as block:
-                for channel in range(format.channels):
-                    block.samples[channel] = ramp(self.mark, channel, index, count)
+        with self.end.open(index, count) if count else self.end.open(index) as item:
+            self.draw(item)
+
+    def draw(self, item):
+        if isinstance(item, mxl.Block):
+            for channel in range(item.format.channels):
+                item.samples[channel] = ramp(self.mark, channel, item.index, item.count)
         else:
-            with self.end.open(index) as grain:
-                if not self._plain:
-                    grain.data[:] = pattern(index, grain.data.size)
-                grain.data[:16].view(np.uint64)[:] = self.mark, index
+            if not self._plain:
+                item.data[:] = pattern(item.index, item.data.size)
+            item.data[:16].view(np.uint64)[:] = self.mark, item.index
 
 
 class Collector(_Loop):
