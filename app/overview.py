@@ -1,11 +1,14 @@
 """Everything that an operator sees at a glance, for `nmos-mxl ls` and the web UI alike."""
 
+import asyncio
 import re
 from fractions import Fraction
 
-from nmos import Json
+import mxl
+from mxl.fabrics import bit_rate
+from nmos import ApiError, Json
 from nmos.capabilities import FORMAT, Parameters, receiver_sets, show
-from nmos.controller import Controller, Health
+from nmos.controller import Bridge, Controller, Health
 
 
 def overview(controller: Controller, health: Health) -> Json:
@@ -46,7 +49,9 @@ def overview(controller: Controller, health: Health) -> Json:
     for each in view.resources["sender"].values():
         format, parameters = view.stream_of(each)
         source = {"source_id": (view.get("flow", each["flow_id"]) or {}).get("source_id")}
-        senders.append(describe("sender", each, format, _stream_summary(parameters)) | source)
+        senders.append(
+            describe("sender", each, format, _stream_summary(parameters)) | source | {"mbps": _mbps(parameters)}
+        )
     for each in view.resources["receiver"].values():
         connected = {"sender_id": connections[each["id"]]}
         receivers.append(describe("receiver", each, each["format"], _caps_summary(each)) | connected)
@@ -59,6 +64,22 @@ def overview(controller: Controller, health: Health) -> Json:
     return {"registry": view.url, "faults": faults} | {
         name: sorted(items, key=_order) for name, items in listed.items()
     }
+
+
+async def bridges(controller: Controller) -> list[Json]:
+    """Each host's bridge, with the replicas that it keeps. One that does not answer delays the rest by 2 s at most."""
+
+    async def read(bridge: Bridge) -> Json:
+        status: Json = {"max_mbps": None, "sending_mbps": 0, "receiving_mbps": 0, "replicas": [], "problems": []}
+        try:
+            async with asyncio.timeout(2):
+                answer = await controller.bridges.status(bridge)
+            status = {key: answer[key] for key in status}
+        except (ApiError, TimeoutError) as error:
+            status["problems"] = [str(error) or f"the bridge {bridge.label} does not answer"]
+        return {"id": bridge.id, "label": bridge.label, "domains": list(bridge.domains)} | status
+
+    return sorted(await asyncio.gather(*map(read, controller.bridges.by_id.values())), key=_order)
 
 
 def fits(controller: Controller) -> Json:
@@ -94,6 +115,26 @@ def _stream_summary(parameters: Parameters) -> str:
     if isinstance(sample_rate := values.get("sample_rate"), Fraction):
         return f"{values.get('channel_count', '?')} ch {float(sample_rate) / 1000:g} kHz"
     return f"{'ANC' if media_type == 'video/smpte291' else media_type} {rate}".strip()
+
+
+def _mbps(parameters: Parameters) -> float | None:
+    """What a copy of an MXL flow takes between hosts. None for any other stream."""
+    values: Json = {urn.removeprefix(FORMAT): value for urn, value in parameters.items()}
+    format: mxl.Format
+    try:
+        match values["media_type"]:
+            case "audio/float32":
+                format = mxl.AudioFormat(values["channel_count"], values["sample_rate"])
+            case "video/smpte291":
+                format = mxl.DataFormat(values["grain_rate"])
+            case "video/v210" | "video/v210a" as kind:
+                raster = values["frame_width"], values["frame_height"], values["grain_rate"]
+                format = mxl.VideoFormat(*raster, alpha=kind == "video/v210a")  # two fields are as much as a frame
+            case _:
+                return None
+    except (KeyError, TypeError, ValueError):
+        return None
+    return bit_rate(format) / 1e6
 
 
 def _caps_summary(receiver: Json) -> str:

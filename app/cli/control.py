@@ -29,15 +29,15 @@ _SWITCHES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("fa
 
 @app.command()
 def ls(registry: Registries = None, as_json: AsJson = False) -> None:
-    """List the nodes, senders and receivers in the registry."""
+    """List the nodes, senders and receivers in the registry, and what crosses between hosts."""
     from nmos.controller import Health
 
-    from ..overview import overview
+    from ..overview import bridges, overview
 
     async def show(controller: "Controller") -> None:
         health = Health(controller)
         await health.load()
-        found = overview(controller, health)
+        found = overview(controller, health) | {"bridges": await bridges(controller)}
         if as_json:
             print_json(found)
             return
@@ -71,6 +71,7 @@ def ls(registry: Registries = None, as_json: AsJson = False) -> None:
         out.print(table("Senders", [*common, "IS-11", "Id"], map(row, found["senders"])))
         rows = [row(each, senders.get(each["sender_id"], each["sender_id"])) for each in found["receivers"]]
         out.print(table("Receivers", [*common, "Sender", "IS-11", "Id"], rows))
+        _show_bridges(found["bridges"])
         for each in found["senders"] + found["receivers"]:
             if each["alert"]:
                 say(f"warning: {each['name']}: {each['alert']}", aside=True)
@@ -89,7 +90,7 @@ def connect(
     negotiate: Annotated[bool, typer.Option(help="Change the sender's format by IS-11 if it does not fit.")] = True,
     favour: Annotated[str | None, typer.Option(metavar="RECEIVER", help="Whose preferences come first.")] = None,
     replicated: Annotated[
-        bool, typer.Option("--replicated", help="The flow is replicated into the receivers' domains.")
+        bool, typer.Option("--replicated", help="Something other than our bridges replicates the flow.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -256,6 +257,22 @@ def run_with_controller(
         if as_json:
             print_json(error.body())
         raise
+
+
+def _show_bridges(bridges: list["Json"]) -> None:
+    rows = [
+        (copy["label"], copy["origin"], each["label"], f"{copy['mbps']:g}", copy["state"], copy["flow_id"])
+        for each in bridges
+        for copy in each["replicas"]
+    ]
+    if rows:
+        console().print(table("Between hosts", ["Flow", "From", "To", "Mbit/s", "State", "Flow id"], rows))
+    for each in bridges:
+        details = [
+            f"{copy['label'] or copy['flow_id']}: {copy['detail']}" for copy in each["replicas"] if copy["detail"]
+        ]
+        for problem in [*each["problems"], *details]:
+            say(f"warning: {each['label']}: {problem}", aside=True)
 
 
 async def _report(controller: "Controller", outcome: "Outcome", done: str, as_json: bool) -> None:

@@ -17,7 +17,7 @@ from ..network import make_discovery, make_locator
 from ..security import CONTROLLER, make_security
 from ..server import Listener, background, operations_router
 from ..version import VERSION
-from . import api, user
+from . import api, hosts, user
 
 DEFAULT_PORT = 8000
 _STATIC = Path(__file__).parent / "static"
@@ -50,6 +50,7 @@ async def serve(config: ControllerConfig) -> None:
             _pages(),
             user.router(),
             api.router(controller, health, {each.lower() for each in names}),
+            hosts.router(controller),
             operations_router(not_ready, metrics),
         ]
         application = Application(

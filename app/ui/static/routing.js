@@ -3,6 +3,7 @@
 import { live, showCards } from "./cards.js";
 import { byId, call, say } from "./common.js";
 import { Grid } from "./grid.js";
+import { crossing, followHosts } from "./hosts.js";
 
 const WALL = 12; // cards at most
 const presets = new Map(); // sender id by receiver id
@@ -11,10 +12,10 @@ let model = { nodes: [], senders: [], receivers: [] }, busy = false;
 const grid = new Grid(byId("matrix"), {
   corner: ["Receivers ↓", "Senders →"],
   cell: (row, column) => {
-    const { kind, reason } = judge(column.end, row.end);
-    const trouble = kind === "on" && (row.end.alert || (live.get(row.key)?.state ?? "receiving") !== "receiving");
+    const { kind, reason, far } = judge(column.end, row.end);
+    const trouble = kind === "on" && (row.end.alert || far?.trouble || (live.get(row.key)?.state ?? "receiving") !== "receiving");
     return {
-      kind: presets.get(row.key) === column.key ? "preset" : trouble ? "on trouble" : kind,
+      kind: `${presets.get(row.key) === column.key ? "preset" : trouble ? "on trouble" : kind}${far ? " far" : ""}`,
       text: `${column.end.name} → ${row.end.name}: ${reason}`,
     };
   },
@@ -23,13 +24,18 @@ const grid = new Grid(byId("matrix"), {
 });
 
 function judge(sender, receiver) {
+  const apart = sender.domains && receiver.domains && !sender.domains.some((id) => receiver.domains.includes(id));
+  const far = apart || receiver.sender_id === sender.id ? crossing(sender, receiver) : null;
+  const { kind, reason } = judgeEnds(sender, receiver, apart && !far);
+  return far && kind !== "never" ? { kind, reason: `${reason}; ${far.text}`, far } : { kind, reason };
+}
+
+function judgeEnds(sender, receiver, apart) {
   if (receiver.sender_id === sender.id) return { kind: "on", reason: "connected" };
   const mismatch = model.mismatches[model.classes[sender.id]][model.classes[receiver.id]];
   if (mismatch && !mismatch[1]) return { kind: "never", reason: mismatch[0] };
   if (!receiver.is05) return { kind: "never", reason: "the receiver has no IS-05 API" };
-  if (sender.domains && receiver.domains && !sender.domains.some((id) => receiver.domains.includes(id))) {
-    return { kind: "apart", reason: "they share no MXL domain, so the flow would have to be replicated" };
-  }
+  if (apart) return { kind: "apart", reason: "they share no MXL domain, and no pair of bridges joins them" };
   if (mismatch) return { kind: "differs", reason: mismatch[0] + (sender.is11 ? "" : " (the sender has no IS-11 to negotiate with)") };
   return { kind: "fits", reason: sender.active ? "fits" : "fits; the sender will be enabled" };
 }
@@ -122,3 +128,4 @@ byId("search").addEventListener("keydown", (event) => ["Enter", "ArrowDown"].inc
 byId("matrix").addEventListener("scrollend", drawWall);
 byId("matrix").addEventListener("keydown", (event) => event.key === "Escape" && (presets.clear(), drawRouting()));
 new ResizeObserver(drawWall).observe(byId("routing"));
+followHosts(() => drawRouting());
