@@ -1,28 +1,23 @@
-# One host's tmpfs. A local volume draws every pod that claims it to that host, and unlike a hostPath
-# it is allowed under the restricted security profile. Give the label to exactly one host.
+# Each host's own tmpfs. The volume is tied to no host, so a pod that claims it gets the one of the host that it is on.
+# A pod may not name a hostPath itself under the restricted security profile, but it may claim one.
 apiVersion: v1
 kind: PersistentVolume
 metadata:
-  name: nmos-mxl-host-a
+  name: nmos-mxl-tmpfs
 spec:
   capacity: {storage: 2Gi}
-  accessModes: [ReadWriteOnce]
+  accessModes: [ReadWriteMany]
   persistentVolumeReclaimPolicy: Retain
   storageClassName: ""
-  local: {path: /dev/shm}
-  nodeAffinity:
-    required:
-      nodeSelectorTerms:
-        - matchExpressions:
-            - {key: nmos-mxl/domain, operator: In, values: [a]}
+  hostPath: {path: /dev/shm, type: Directory}
 ---
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
-  name: host-a
+  name: tmpfs
 spec:
-  accessModes: [ReadWriteOnce]
+  accessModes: [ReadWriteMany]
   storageClassName: ""
-  volumeName: nmos-mxl-host-a
+  volumeName: nmos-mxl-tmpfs
   resources:
     requests: {storage: 2Gi}

@@ -17,6 +17,12 @@ spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
       terminationGracePeriodSeconds: 10
+      affinity:                # the first pod goes to any host, and its successor to the same one
+        podAffinity:
+          requiredDuringSchedulingIgnoredDuringExecution:
+            - topologyKey: kubernetes.io/hostname
+              labelSelector:
+                matchLabels: {app: generator}
       securityContext:
         runAsNonRoot: true
         runAsUser: 10001
@@ -25,7 +31,11 @@ spec:
       initContainers:
         - name: domain
           image: nmos-mxl
-          args: [domain, init, /tmpfs/nmos-mxl-a, --label, Host A, --id, 5d0c8f3a-7e21-4b6c-9a54-0f3e6b1d2c0a]
+          args: [domain, init, /tmpfs/nmos-mxl-a, --label, $(HOST)]    # unless the host has it already
+          env:
+            - name: HOST
+              valueFrom:
+                fieldRef: {fieldPath: spec.nodeName}
           resources:
             requests: {cpu: 100m, memory: 128Mi}
             limits: {memory: 128Mi}
@@ -71,4 +81,4 @@ spec:
             - {name: tmpfs, mountPath: /var/lib/nmos-mxl, subPath: nmos-mxl-state/generator}    # where the two meet
       volumes:
         - name: tmpfs
-          persistentVolumeClaim: {claimName: host-a}
+          persistentVolumeClaim: {claimName: tmpfs}

@@ -1,4 +1,3 @@
-# kubectl label node HOST nmos-mxl/domain=a
 # kubectl apply -k deploy/kubernetes
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
@@ -8,6 +7,7 @@ resources:
   - domain.yaml
   - registry.yaml
   - controller.yaml
+  - bridge.yaml
   - generator.yaml
   - monitor.yaml
 images:
