@@ -45,7 +45,8 @@ class Session:
         self._model, self._permit = model, permit
         self._outbox: deque[_Item] = deque()
         self._held: list[_Item] | None = None  # notifications that wait for the responses that are being made
-        self._size = self._received = 0
+        self._size = self._backlog = 0  # the bytes that wait to be sent: all of them, and the notifications
+        self._received = 0
         self._filled, self._drained = asyncio.Event(), asyncio.Event()
 
     async def receive(self, text: str | bytes) -> None:
@@ -83,10 +84,11 @@ class Session:
 
     def notify(self, oid: int, notification: bytes) -> None:
         """Pass on a notification. A client that has fallen too far behind is dropped instead."""
-        if self._size > MAX_BACKLOG:
+        if self._backlog > MAX_BACKLOG:
             self.end(f"it fell more than the limit of {MAX_BACKLOG} bytes behind")
             return
         self._size += len(notification)
+        self._backlog += len(notification)
         (self._outbox if self._held is None else self._held).append(_Item(MessageType.NOTIFICATION, notification, oid))
         self._filled.set()
 
@@ -152,6 +154,7 @@ class Session:
             items.append(self._outbox.popleft())
             size += len(following.json)
         self._size -= size
+        self._backlog -= size if first.type == MessageType.NOTIFICATION else 0
         return items
 
     async def _take_turns(self) -> None:

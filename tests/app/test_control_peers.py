@@ -36,7 +36,7 @@ def programs():
 
 def test_another_is_12_client_moves_a_mixer_and_the_pixels_follow(site):
     folder = needs("NMOS_MXL_TEST_SCRIPTY_CLIENT", "a built checkout of cristian-recoseanu/nmos-control-scripty-client")
-    (site.folder / "white.pgm").write_text("P2 2 1 255 255 255\n")
+    (site.folder / "white.pgm").write_text("P2 16 9 255" + " 255" * 16 * 9 + "\n")
     white = {"video": SMALL_NAME, "enabled": True, "source": {"type": "file", "path": "white.pgm"}}
     ports = {"input": {"count": 2}, "input2": {"connect": "white"}}
     mixer = {"type": "mixer", "video": SMALL_NAME, "enabled": True, "ports": ports}
@@ -76,7 +76,8 @@ def test_the_controller_shows_the_health_of_nmos_cpps_receivers_and_backs_it_up(
     wait_for(lambda: health() == {"video": "healthy", "audio": "inactive"}, explain=health)
     assert health(json.loads(site.control("ls", "--json").stdout)) == health()
 
-    assert site.control("backup", found["nodes"][0]["id"], file := site.folder / "theirs.json").returncode == 0
+    file = site.folder / "theirs.json"
+    assert site.control("backup", found["nodes"][0]["id"], file).returncode == 0
     label = "/x-nmos/configuration/v1.0/rolePaths/root/properties/1p6/value"
     before = theirs.get(label)
     assert theirs.http.put(label, json={"value": "changed"}).is_success

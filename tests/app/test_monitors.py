@@ -72,6 +72,7 @@ async def test_each_state_gives_its_status_and_message(start):
         ),
         ("in", {"state": "stalled", "detail": "not being written"}, None, "31330", "not being written"),
         ("in", {"state": "waiting", "detail": "nothing has been written yet"}, None, "11110", None),
+        ("in", {"flow_id": "that of a route which is being made"}, None, "11110", None),
         ("in", {"off_ns": 400_000_000}, None, "21210", "its writer is late: the flow keeps 400 ms behind"),
         ("in", {"off_ns": -37 * 10**9}, None, "21112", "another clock, 37.0 s ahead of ours"),
         ("in", None, {"readings": {"anc_error": "bad checksum"}}, "21120", "anc_error: bad checksum"),

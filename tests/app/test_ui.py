@@ -30,6 +30,7 @@ def test_routing_thumbnails_negotiation_and_a_node_that_vanishes(site, page):
     thumbnail = page.locator("#wall img")
     expect(thumbnail).to_be_visible()
     wait_for(lambda: thumbnail.evaluate(PIXEL) == [True, True, False])
+    expect(page.locator("#wall .health.good")).to_have_text("Health: healthy")
     page.keyboard.press("ArrowRight")
     page.keyboard.press("Enter")
     wait_for(lambda: thumbnail.evaluate(PIXEL) == [False, False, True])

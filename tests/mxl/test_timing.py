@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import mxl
 from mxl._reader import Cursor
 from mxl.runtime import Cue
-from mxl.runtime._worker.alignment import Alignment, LoopDelay
+from mxl.runtime._worker.alignment import Alignment, LoopDelay, SteadyLag
 from mxl.runtime._worker.timing import Pacer, Tick, spans, value_at
 from tests.mxl.test_flows import B, write, write_ramp
 from tests.support.media import SMALL, STEREO, definition, ramp
@@ -143,3 +143,12 @@ def test_readers_can_be_iterated_until_their_writer_goes(domain):
         write_ramp(audio, B, 960)
     assert [each.index - B for each in grains] == [1, 2, 4]
     assert np.array_equal(np.concatenate([each.samples[0] for each in blocks]), ramp(0, 0, B, 960))
+
+
+def test_a_lag_counts_once_it_has_lasted_and_does_not_follow_jitter():
+    steady, seen = SteadyLag(), []
+    for look, ms in enumerate([1] + [900] * 18 + [1] + [400] * 10 + [410] * 10 + [2] * 10):
+        assert steady.is_due(look * 0.11)
+        steady.note(look * 0.11, ms * 1_000_000)
+        seen.append(steady.ns // 1_000_000)
+    assert seen[9::10] == [0, 0, 400, 400, 2] and not steady.is_due(look * 0.11 + 0.05)

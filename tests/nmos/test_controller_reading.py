@@ -9,7 +9,7 @@ import orjson
 import pytest
 import websockets
 
-from nmos import KINDS
+from nmos import KINDS, control
 from nmos.controller import STATUS_SERVICE, Health, View
 from nmos.discovery import FixedUrls
 from tests.support.facility import RTP, Facility, Maker
@@ -203,3 +203,37 @@ async def test_another_makers_bad_state_is_noticed_in_time_with_no_new_version()
         states[view.find("sender", "s50")["id"]] = "no_essence"
         await asyncio.sleep(29)
         assert alerts(health) == ["no_essence"] and len(site.requests) <= 110
+
+
+@pytest.mark.parametrize("authorization", [True, False])
+@scenario
+async def test_health_comes_with_a_token_only_where_it_is_wanted_and_nonsense_in_it_is_survived(authorization):
+    maker, tokens = Maker(), []
+    receiver = maker.mxl_receiver("in")
+    touchpoint = {"contextNamespace": "x-nmos", "resource": {"resourceType": "receiver", "id": receiver["id"]}}
+    values = {(1, 7): [None, {}, touchpoint], (3, 1): 3, (3, 2): ["not text"], (4, 1): True, (4, 4): 9, (4, 11): 2}
+
+    def answer(arguments):
+        if "id" in arguments:
+            return values.get(tuple(arguments["id"].values()))
+        return [{"oid": 5}, {"oid": "6"}, 7] if arguments["classId"] == [1, 2, 2, 1] else []
+
+    async def device(socket):
+        tokens.append(socket.request.headers.get("authorization"))
+        async for text in socket:
+            commands = orjson.loads(text).get("commands", ())
+            results = [(each["handle"], {"status": 200, "value": answer(each["arguments"])}) for each in commands]
+            responses = [{"handle": handle, "result": result} for handle, result in results]
+            await socket.send(orjson.dumps({"messageType": 1 if commands else 4, "responses": responses}))
+
+    async with websockets.serve(device, "127.0.0.1", 0) as server:
+        href = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        maker.device["controls"].append({"type": control.CONTROL_TYPE, "href": href, "authorization": authorization})
+        (site := Facility(None, maker)).client.auth = ("user", "word")
+        await (health := Health(await site.controller())).load()
+    found = health.of(receiver)
+    assert [bool(each) for each in tokens] == [authorization] and found["alert"] == "unhealthy"
+    assert {key: each for key, each in found["health"].items() if each} == {
+        "overall": "unhealthy",
+        "content": "partially_healthy",
+    }
