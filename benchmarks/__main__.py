@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, authorization, control, faults, load, media, pixels
+from . import api, authorization, control, faults, hosts, load, media, pixels
 from .common import HEADING
 
 SUITES = {
@@ -32,14 +32,14 @@ SUITES = {
     "channels": load.channels,
     "idle": load.idle,
     "idle-controller": load.idle_controller,
+    "hosts": hosts.crossing,
+    "hosts-faults": hosts.healing,
     "faults": faults.faults,
     "soak": load.soak,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}. Default: all but faults and soak."
-)
+parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}. Default: all but the last four.")
 parser.add_argument("--seconds", type=float, help="the length of the load runs. Default: 60, and 1200 for soak.")
 arguments = parser.parse_args()
 if unknown := set(arguments.suites) - SUITES.keys():
@@ -50,9 +50,9 @@ machine = processor[1] if processor else platform.machine()
 print(f"{machine}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}")
 print(HEADING)
 before = psutil.cpu_times()
-for name in arguments.suites or list(SUITES)[:-2]:
+for name in arguments.suites or list(SUITES)[:-4]:
     suite = SUITES[name]
-    timed = arguments.seconds and (suite.__module__ == load.__name__ or suite is pixels.studio)
+    timed = arguments.seconds and (suite.__module__ == load.__name__ or suite in (pixels.studio, hosts.crossing))
     for row in suite(arguments.seconds) if timed else suite():
         print(row, flush=True)
 after = psutil.cpu_times()

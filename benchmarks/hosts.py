@@ -6,7 +6,6 @@ The hosts are network namespaces, so this needs root. NMOS_MXL_TEST_FABRICS name
 import contextlib
 import os
 import statistics
-import sys
 import time
 
 import numpy as np
@@ -17,7 +16,7 @@ from tests.support import wait_for
 from tests.support.crossings import FAULTS, Facility, Faults, stamped
 from tests.support.stamped import Auditor
 
-from .common import HEADING, limit, ratio, site
+from .common import limit, ratio, site
 
 FABRICS = os.environ.get("NMOS_MXL_TEST_FABRICS")
 ROUNDS = 3
@@ -148,9 +147,3 @@ def lateness(auditors):
 
 def note(work, value, unit):
     return f"| {work} | {value:.3g} {unit} | | | | |"
-
-
-if __name__ == "__main__":
-    print(HEADING)
-    for row in healing() if sys.argv[1:] == ["healing"] else crossing(*map(float, sys.argv[1:])):
-        print(row, flush=True)
