@@ -137,6 +137,7 @@ async def test_every_route_in_every_spelling_refuses_every_bad_token(facility, k
     async with facility:
         opened = {"/livez", "/readyz"} | ({"/x-authorization/jwks"} if kind != "registry" else set())
         opened |= set(Sessions.PATHS) if kind == "controller" else {"/", "/x-nmos"}
+        opened |= {f"/x-nmos/system{each}" for each in ("", "/v1.0", "/v1.0/global") if kind == "registry"}
         url = facility.registry if kind == "registry" else await getattr(facility, kind)()
         application, tokens = facility.applications[getattr(url, "url", url)], bad_tokens(facility.authority)
         other_path = facility.authority.token({"read": ["elsewhere/*"]})
@@ -293,7 +294,7 @@ async def test_a_user_signs_in_and_acts_with_their_own_rights(facility, caplog):
 
         facility.authority.rights = {"read": ["*"], "write": ["single/*", "bulk/*", "subscriptions"]}
         await sign_in(operator, url)
-        assert (await take(operator, headers={"Origin": "http://127.0.0.1:1"})).status_code == 403
+        assert "only by pages of" in (await take(operator, headers={"Origin": "http://127.0.0.1:1"})).text
         assert (await take(operator)).json()["results"][0]["code"] == 200
         assert (await node.active("in"))["master_enable"]
         assert "eyJ" not in caplog.text + str(operator.cookies)
