@@ -66,6 +66,11 @@ def test_a_claim_that_is_missing_or_wrong_is_named(claim, value):
     assert refusal.value.status == 401
 
 
+def test_another_algorithm_is_named():
+    with pytest.raises(ApiError, match="must be signed with RS512"):
+        read(unsigned(CLAIMS, "RS256"))
+
+
 def test_azp_stands_for_client_id():
     assert grant(client_id=None, azp="panel").client == "panel"
 
