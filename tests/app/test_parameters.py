@@ -80,6 +80,7 @@ def test_what_is_over_stays_when_the_clock_steps_back_and_what_is_pending_can_be
     parameters = book()
     parameters.change({"level": 50}, time(0), time(5), PERIOD)
     parameters.change({"on": True}, time(0), time(1000))
+    assert parameters.next_event(time(0)) == time(5)
     parameters.settle(parameters.next_event(time(5)))
     assert parameters.values(time(-1000)) == at(worker(parameters.timeline), -1000) == VALUES | {"level": 50}
     parameters.cancel(time(500))

@@ -26,7 +26,9 @@ def test_everything_works_over_https_and_wss_and_only_with_a_certificate(site, s
     assert site.control("connect", "bars", "in", env=secured["env"]).returncode == 0
     wait_for(lambda: [each for each in controller.get("/api/v1/overview")["receivers"] if each["active"]])
     assert all(each["ws_href"].startswith("wss://") for each in registry.get("/x-nmos/query/v1.3/subscriptions"))
-    assert all(each["href"].startswith("https://") for each in node.get("/x-nmos/node/v1.3/devices")[0]["controls"])
+    (device,) = node.get("/x-nmos/node/v1.3/devices")
+    assert {each["href"].partition(":")[0] for each in device["controls"]} == {"https", "wss"}
+    wait_for(lambda: all(each["health"] for each in controller.get("/api/v1/overview")["receivers"]))
     assert "strict-transport-security" in node.http.get("/livez").headers
     with pytest.raises(httpx.TransportError):
         httpx.get(
