@@ -32,13 +32,19 @@ _NODES: dict[str, Json] = {
     "Generator": {
         "mxl": {"domains": ["studio"]},
         "senders": {
-            "bars": {"video": "1080p50", "source": {"type": "bars", "text": "Generator bars"}, "enabled": True},
+            "bars": {
+                "video": "1080p50",
+                "source": {"type": "bars", "text": "Generator bars"},
+                "enabled": True,
+                "group": "Line-up",
+            },
             "tone": {
                 "audio": {"labels": ["Left", "Right"]},
                 "source": {"type": "tone", "frequencies": [440, 880]},
                 "enabled": True,
+                "group": "Line-up",
             },
-            "anc": {"data": {"rate": 50}, "source": {"type": "timecode"}, "enabled": True},
+            "anc": {"data": {"rate": 50}, "source": {"type": "timecode"}, "enabled": True, "group": "Line-up"},
             "spare": {"video": "720p50", "source": {"type": "bars", "text": "Generator spare"}},
             "card": {"video": "1080p50", "source": {"type": "file", "path": "card.png"}, "enabled": True},
         },
@@ -73,9 +79,9 @@ _NODES: dict[str, Json] = {
             },
         },
         "receivers": {
-            "picture": {"video": ["1080p50", "720p50"]},
-            "sound": {"audio": {"labels": ["Left", "Right"]}},
-            "meta": {"data": "any"},
+            "picture": {"video": ["1080p50", "720p50"], "group": "Desk"},
+            "sound": {"audio": {"labels": ["Left", "Right"]}, "group": "Desk"},
+            "meta": {"data": "any", "group": "Desk"},
             "mixed": {"audio": {"channels": 8}},
             "small": {"video": "720p50"},
         },

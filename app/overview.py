@@ -1,14 +1,13 @@
 """Everything that an operator sees at a glance, for `nmos-mxl ls` and the web UI alike."""
 
 import asyncio
-import re
 from fractions import Fraction
 
 import mxl
 from mxl.fabrics import bit_rate
 from nmos import ApiError, Json
 from nmos.capabilities import FORMAT, Parameters, receiver_sets, show
-from nmos.controller import Bridge, Controller, Health
+from nmos.controller import FUNCTION_TAG, Bridge, Controller, Health, natural
 
 
 def overview(controller: Controller, health: Health) -> Json:
@@ -40,6 +39,8 @@ def overview(controller: Controller, health: Health) -> Json:
             "format": format and format.rpartition(":")[2].partition(".")[0],
             "summary": summary,
             "active": resource["subscription"]["active"],
+            "group": (group := controller.groups.of(resource)) and {"id": "/".join(group), "name": group.name},
+            "function": next(iter(resource["tags"].get(FUNCTION_TAG, ())), None),
             "is05": controller.has_connection_api(resource),
             **facts,
             "alert": "; ".join(filter(None, alerts)) or None,
@@ -57,7 +58,7 @@ def overview(controller: Controller, health: Health) -> Json:
         receivers.append(describe("receiver", each, each["format"], _caps_summary(each)) | connected)
     listed = {"nodes": nodes, "devices": devices, "senders": senders, "receivers": receivers}
     faults = [  # those of the senders and receivers that are listed are their alerts
-        f"{kind} {id}: {fault}"
+        f"{kind} {view.name(found) if (found := view.get(kind, id)) else id}: {fault}"
         for (kind, id), fault in view.faults.items()
         if kind not in ("sender", "receiver") or view.get(kind, id) is None
     ]
@@ -101,8 +102,7 @@ def fits(controller: Controller) -> Json:
 
 def _order(item: Json) -> list[object]:
     """By name, with numbers in their natural order."""
-    parts = re.split(r"([0-9]{1,18})", str(item.get("name", item["label"])).casefold())
-    return [[int(part) if place % 2 else part for place, part in enumerate(parts)], item["id"]]
+    return [natural(str(item.get("name", item["label"]))), item["id"]]
 
 
 def _stream_summary(parameters: Parameters) -> str:

@@ -12,20 +12,23 @@ import typer
 
 from .. import logs
 from ..version import VERSION
-from . import backups, control, flows, nodes, servers
+from . import backups, control, flows, listings, nodes, salvos, servers
 
 _EX_CONFIG = 78
 
 app = typer.Typer(
     help="An NMOS node, registry and controller for MXL media functions.",
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 app.add_typer(nodes.app)
 app.add_typer(servers.app)
+app.add_typer(listings.app)
 app.add_typer(control.app)
+app.add_typer(salvos.app)
 app.add_typer(backups.app)
 app.add_typer(flows.domain_app, name="domain")
 app.add_typer(flows.flow_app, name="flow")

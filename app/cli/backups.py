@@ -1,17 +1,14 @@
 """`backup` and `restore`, by IS-14. Exit status: 0 if everything was done, 1 if anything was not, 2 for wrong usage."""
 
-import contextlib
-import json
-import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..output import print_json, say
-from .control import run_with_controller
+from .documents import STANDARD, read_document, write_document
 from .options import Registries
+from .session import run_with_controller
 
 if TYPE_CHECKING:
     from nmos.controller import Controller
@@ -19,14 +16,12 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 Node = Annotated[str, typer.Argument(metavar="NODE", help="A node or a device by label or id, or a node's URL.")]
-MAX_FILE = 64 * 1024 * 1024
-_STANDARD = Path("-")
 
 
 @app.command()
 def backup(
     node: Node,
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Default: standard output.")] = _STANDARD,
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Default: standard output.")] = STANDARD,
     registry: Registries = None,
 ) -> None:
     """Save a node's parameters, labels and monitor settings as JSON."""
@@ -35,10 +30,10 @@ def backup(
     async def save(controller: "Controller") -> None:
         backups = Backups(controller)
         data = await backups.back_up(device := backups.find(node))
-        if file == _STANDARD:
+        if file == STANDARD:
             print_json(data)
         else:
-            _write(file, json.dumps(data, indent=2) + "\n")
+            write_document(file, data)
             say(f"saved {len(data['values'])} objects of {device['label']} in {file}")
 
     run_with_controller(registry, False, save, reading=not _is_url(node))
@@ -55,7 +50,7 @@ def restore(
     """Give a node what a backup holds. If any of it does not fit, nothing is changed."""
     from nmos.controller import Backups
 
-    data = _read(file)
+    data = read_document(file)
 
     async def apply(controller: "Controller") -> None:
         backups = Backups(controller)
@@ -75,37 +70,3 @@ def restore(
 
 def _is_url(node: str) -> bool:
     return node.lower().startswith(("http://", "https://"))
-
-
-def _read(file: Path) -> object:
-    """In UTF-8, -16 or -32, with or without a mark, since a shell on Windows may have saved it."""
-    import orjson  # which refuses what a node would: NaN, a lone surrogate, and nesting without end
-
-    try:
-        with sys.stdin.buffer if file == _STANDARD else file.open("rb") as source:
-            text = source.read(MAX_FILE + 1)
-        if len(text) > MAX_FILE:
-            raise typer.BadParameter(f"{file} is larger than the limit of {MAX_FILE} bytes", param_hint="FILE")
-        return orjson.loads(text.decode(json.detect_encoding(text)))
-    except OSError as error:
-        raise typer.BadParameter(f"cannot read {file}: {error.strerror}", param_hint="FILE") from None
-    except UnicodeDecodeError as error:
-        raise typer.BadParameter(f"{file} is not Unicode ({error}); save it as UTF-8", param_hint="FILE") from None
-    except ValueError as error:
-        raise typer.BadParameter(f"{file} is not valid JSON: {error}", param_hint="FILE") from None
-
-
-def _write(file: Path, text: str) -> None:
-    """An older backup is replaced only by a whole one."""
-    target = Path(os.path.realpath(file))
-    draft = target.parent / f".{target.name}.{os.getpid()}"
-    try:
-        if file.exists() and not file.is_file():  # a pipe or a device
-            file.write_text(text)
-        else:
-            draft.write_text(text)
-            draft.replace(target)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-        raise typer.BadParameter(f"cannot write {file}: {error.strerror}", param_hint="FILE") from None

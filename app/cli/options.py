@@ -8,6 +8,8 @@ Host = Annotated[str | None, typer.Option(help="The address to bind. Default: 12
 Registries = Annotated[
     list[str] | None, typer.Option("--registry", metavar="URL", help="Repeat it for fallbacks. Default: DNS-SD.")
 ]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check it and say what would happen, but change nothing.")]
+RampMs = Annotated[float, typer.Option(min=0, max=86_400_000, help="How long floats take to get there.")]
 
 
 def pairs(given: list[str] | None, hint: str) -> dict[str, str]:

@@ -44,6 +44,19 @@ class HealthReport(TypedDict):
     synchronization: str | None
 
 
+class GroupItem(TypedDict):
+    id: str
+    name: str
+
+
+class Pending(TypedDict):
+    """A receiver's scheduled take. `at` is TAI."""
+
+    at: str
+    active: bool
+    sender_id: str | None
+
+
 class _End(_Item):
     name: str
     node_id: str | None
@@ -51,6 +64,9 @@ class _End(_Item):
     format: str | None
     summary: str
     active: bool
+    group: GroupItem | None
+    function: str | None
+    pending: Pending | None
     is05: bool
     domains: list[str] | None
     is11: CompatibilityState | None
@@ -96,10 +112,12 @@ class Result(TypedDict):
 
 
 class Outcome(TypedDict):
-    """There is a result for each receiver."""
+    """There is a result for each receiver. `at` is TAI, if it is scheduled, and `undo` is a salvo."""
 
     results: list[Result]
     notes: list[str]
+    at: str | None
+    undo: dict[str, Any]
 
 
 class ChannelMap(TypedDict):

@@ -143,6 +143,7 @@ class Connections:
             else:
                 await self._device.expect(id, settings, activation.at)
                 self._schedule(endpoint, activation)
+                self._store.touch(kind, id)  # IS-04 does not ask for it, but so every controller learns of the take
             endpoint.staged = settings
             await self._saved(endpoint)
             return 202 if endpoint.pending else 200, endpoint.to_json(settings, activation)
@@ -206,7 +207,9 @@ class Connections:
                 try:
                     await self._activate(endpoint, endpoint.staged, activation)
                 except ApiError as error:
-                    log.error("the scheduled activation of %s %s failed: %s", endpoint.kind, endpoint.id, error)
+                    label = self._store.get(endpoint.kind, endpoint.id).get("label", endpoint.id)
+                    log.error("the scheduled activation of %s %s failed: %s", endpoint.kind, label, error)
+                    self._store.touch(endpoint.kind, endpoint.id)
                 finally:
                     endpoint.pending = None
                 await self._saved(endpoint)
@@ -218,6 +221,7 @@ class Connections:
         if endpoint.pending is not None:
             endpoint.pending = None
             self._scheduler.cancel(endpoint.id)
+            self._store.touch(endpoint.kind, endpoint.id)
             await self._device.expect(endpoint.id, None, 0)
 
     async def _saved(self, endpoint: Endpoint) -> None:

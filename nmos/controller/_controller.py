@@ -12,7 +12,7 @@ import httpx
 
 from .._errors import ApiError
 from .._store import Json
-from .._time import SECOND, tai_now
+from .._time import SECOND, format_time, tai_now
 from ..connection import TRANSPORT
 from . import _answers as answers
 from . import _urns as urns
@@ -21,10 +21,11 @@ from ._bridges import Bridges
 from ._ends import CANCEL, Answer, Ends, activation, is_scheduled
 from ._fit import mismatch
 from ._functions import Functions
+from ._groups import Groups
 from ._nodes import CHANNEL_MAPPING, STATUS_SERVICE, Nodes
 from ._plans import Planner, Wishes
 from ._senders import Senders
-from ._take import Take
+from ._take import LOCKED, Take
 from ._transports import addresses, choices, is_fed
 from ._view import View
 
@@ -33,10 +34,20 @@ log = logging.getLogger("nmos.controller")
 
 @dataclass
 class Outcome:
-    """`results` has an `id`, `name`, `code` and `error` for each receiver."""
+    """`results` has an `id`, `name`, `code` and `error` for each receiver.
+
+    `at` is the TAI time that it was scheduled for, if any. `undo` is a salvo that would put back what it changed.
+    """
 
     results: list[Json] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    at: str | None = None
+    undo: Json = field(default_factory=dict)
+
+    def add(self, other: "Outcome") -> None:
+        """Take in another part of the same change."""
+        self.results, self.notes, self.at = self.results + other.results, self.notes + other.notes, self.at or other.at
+        self.undo = {key: self.undo.get(key, {}) | other.undo.get(key, {}) for key in self.undo | other.undo}
 
     @property
     def ok(self) -> bool:
@@ -51,7 +62,7 @@ class Controller:
         self.view = view
         self._nodes = Nodes(view, client)
         self.functions = Functions(view, self._nodes)
-        self.bridges = Bridges(view, self._nodes)
+        self.bridges, self.groups = Bridges(view, self._nodes), Groups(view)
         self._ends = Ends(view, self._nodes)
         self._senders, self._audience = Senders(view, self._nodes, self._ends), Audience(view, self._ends)
         self._planner = Planner(view, self._nodes, self._ends, self._senders, self._audience, self.bridges)
@@ -70,11 +81,15 @@ class Controller:
         negotiate: bool = True,
         favoured: Json | None = None,
         replicated: bool = False,
+        together: bool = False,
+        dry_run: bool = False,
     ) -> Outcome:
         """Connect each (sender, receiver) pair, as one salvo. Raises `ApiError` if any pair cannot work.
 
         If a receiver refuses, the rest is undone. A flow that has to cross hosts is flowing there before any
         receiver is switched. `replicated` says that something other than our bridges takes it there.
+
+        With `together` and no `at`, it is scheduled for a moment later, so that all switch on the same grain.
         """
         senders = {sender["id"]: sender for sender, _ in routes}
         receivers = {receiver["id"]: receiver for _, receiver in routes}
@@ -88,21 +103,28 @@ class Controller:
                 for id, sender in senders.items()
             ]
             take = Take(self.view, self._ends, self._senders, self._audience, self.bridges, plans)
-            outcome = self._outcome(receivers.values(), await take.run(at))
+            said = await (take.rehearse(at) if dry_run else take.run(at, soon=together))
+        outcome, at = self._outcome(receivers.values(), said, take.at), take.at
         outcome.notes += take.notes
+        if dry_run:
+            return outcome
         before = {id: each.active for id, each in take.before.items()}
         moved = [(receivers[each["id"]], before.get(each["id"])) for each in outcome.results if not each["error"]]
+        outcome.undo = await self._undoing(moved)
         await self._release_all([each for each in moved if _named(*each) != sources[each[0]["id"]]], at, outcome)
         return outcome
 
-    async def disconnect(self, receivers: Sequence[Json], *, at: int | None = None) -> Outcome:
+    async def disconnect(self, receivers: Sequence[Json], *, at: int | None = None, dry_run: bool = False) -> Outcome:
         """Each receiver that can be disabled is, whatever the others do."""
         unique = list({each["id"]: each for each in receivers}.values())
+        if dry_run:
+            return self._outcome(unique, {each["id"]: await self._could_change(each, at) for each in unique}, at)
         before = await asyncio.gather(*map(self._active, unique))
         patch = {"master_enable": False, "sender_id": None, "activation": activation(at)}
         said = await self._ends.patch_receivers(unique, {each["id"]: patch for each in unique})
-        outcome = self._outcome(unique, said)
+        outcome = self._outcome(unique, said, at)
         left = [each for each in zip(unique, before, strict=True) if said[each[0]["id"]].error is None]
+        outcome.undo = await self._undoing(left)
         await self._release_all(left, at, outcome)
         return outcome
 
@@ -173,10 +195,26 @@ class Controller:
                 await stack.enter_async_context(self._turns.setdefault(id, asyncio.Lock()))
             yield
 
-    def _outcome(self, receivers: Iterable[Json], said: Mapping[str, Answer]) -> Outcome:
-        return Outcome(
-            [{"id": each["id"], "name": self.view.name(each)} | said[each["id"]]._asdict() for each in receivers]
-        )
+    def _outcome(self, receivers: Iterable[Json], said: Mapping[str, Answer], at: int | None = None) -> Outcome:
+        results = [{"id": each["id"], "name": self.view.name(each)} | said[each["id"]]._asdict() for each in receivers]
+        return Outcome(results, at=None if at is None else format_time(at))
+
+    async def _could_change(self, receiver: Json, at: int | None) -> Answer:
+        try:
+            locked = is_scheduled(await self._ends.read("receiver", receiver, "staged"))
+        except ApiError as error:
+            return self._ends.failure(receiver, error)
+        return Answer(423, f"it {LOCKED}") if locked else Answer(200 if at is None else 202)
+
+    async def _undoing(self, left: Sequence[tuple[Json, Json | None]]) -> Json:
+        """A salvo of what those receivers had. One that took something which is not in the registry is left out."""
+        view, routes = self.view, dict[str, str | None]()
+        for receiver, state in left:
+            if state is not None and not state["master_enable"]:
+                routes[view.handle("receiver", receiver)] = None
+            elif sender := view.get("sender", next(iter(await self._sources([(receiver, state)])), None)):
+                routes[view.handle("receiver", receiver)] = view.handle("sender", sender)
+        return {"routes": routes}
 
     async def _active(self, end: Json, kind: str = "receiver") -> Json | None:
         try:
@@ -185,18 +223,19 @@ class Controller:
             return None
 
     async def _release_all(self, left: Sequence[tuple[Json, Json | None]], at: int | None, outcome: Outcome) -> None:
-        """`left` has receivers, each with the settings that it has given up, if they are known."""
-        ids = {_named(*each) for each in left}
+        for sender in filter(None, (self.view.get("sender", id) for id in await self._sources(left))):
+            async with self._turn([sender["id"]]):
+                await self._release(sender, at, outcome)
+
+    async def _sources(self, left: Sequence[tuple[Json, Json | None]]) -> set[str]:
+        """The ids of the senders that some receivers took, given the settings that each had, if they are known."""
         flows = [
             addresses("receiver", receiver, state["transport_params"])
             for receiver, state in left
             if state and state["master_enable"] and not state.get("sender_id") and urns.transport(receiver) == TRANSPORT
         ]
-        if flows:
-            ids |= await self._writers_of(frozenset().union(*flows))
-        for sender in filter(None, (self.view.get("sender", id) for id in ids)):
-            async with self._turn([sender["id"]]):
-                await self._release(sender, at, outcome)
+        writers = await self._writers_of(frozenset().union(*flows)) if flows else set()
+        return {id for each in left if (id := _named(*each))} | writers
 
     async def _writers_of(self, flows: frozenset[str]) -> set[str]:
         """An MXL flow's id is usually that of its IS-04 Flow. Only if it is not are the senders asked."""

@@ -51,6 +51,7 @@ def settings(end: Json, state: Json) -> Json:
 class Ends:
     def __init__(self, view: View, nodes: Nodes) -> None:
         self._view, self._nodes = view, nodes
+        self.patched: set[str] = set()  # for `Health` to take, since scheduling need not change an IS-04 version
 
     def has_api(self, end: Json) -> bool:
         return bool(self._nodes.hrefs(end, CONNECTION))
@@ -115,6 +116,7 @@ class Ends:
             response = await self._nodes.request(end, CONNECTION, "PATCH", _path(kind, end, "staged"), patch)
         except ApiError as error:
             return await self._looked_up(kind, end, patch, self.failure(end, error))
+        self.patched.add(end["id"])
         with contextlib.suppress(ValueError):
             if _confirms(response.json(), patch):
                 return Answer(response.status_code)
@@ -145,6 +147,7 @@ class Ends:
         said = await self._post_bulk(receivers, patches) if len(receivers) > 1 else None
         if said is None:
             return await asyncio.gather(*(self.patch("receiver", each, patches[each["id"]]) for each in receivers))
+        self.patched |= {each["id"] for each in receivers}
         silence = Answer(502, "the node's answer left this receiver out")
         return await asyncio.gather(
             *(

@@ -15,13 +15,18 @@ class Functions:
     def __init__(self, view: View, nodes: Nodes) -> None:
         self._view, self._nodes = view, nodes
 
-    def find(self, text: str) -> tuple[Json, str]:
-        """A function's node and name, by `NAME` or `NODE/NAME`. Letter case counts only if it has to."""
+    def all(self) -> list[tuple[Json, str]]:
+        """Each function's node and name."""
         view = self._view
         known: dict[tuple[str, str], Json] = {}
         for port in (*view.resources["sender"].values(), *view.resources["receiver"].values()):
             if node := view.node_of(port):
                 known |= {(node["id"], name): node for name in port.get("tags", {}).get(FUNCTION_TAG, ())}
+        return sorted(((node, name) for (_, name), node in known.items()), key=lambda each: (each[0]["label"], each[1]))
+
+    def find(self, text: str) -> tuple[Json, str]:
+        """A function's node and name, by `NAME` or `NODE/NAME`. Letter case counts only if it has to."""
+        known = {(node["id"], name): node for node, name in self.all()}
         names = {key: f"{node['label']}/{key[1]}" for key, node in known.items()}
         for fold in (str, str.casefold):
             found = [key for key in known if fold(text) in map(fold, (key[1], names[key], "/".join(key)))]
@@ -38,9 +43,17 @@ class Functions:
         return function
 
     async def set(
-        self, node: Json, name: str, values: Mapping[str, object], *, at: int | None = None, ramp_ms: float = 0
+        self,
+        node: Json,
+        name: str,
+        values: Mapping[str, object],
+        *,
+        at: int | None = None,
+        ramp_ms: float = 0,
+        dry_run: bool = False,
     ) -> Json:
         body = {"parameters": dict(values), "at": None if at is None else format_time(at), "ramp_ms": ramp_ms}
+        body |= {"dry_run": True} if dry_run else {}
         function: Json = await self._nodes.call(node, STATUS_SERVICE, "PATCH", _path(name), body, answers.Function)
         return function
 

@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
+import re
 from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from .._errors import ApiError
 from .._store import Json
+from .._time import TIME_PATTERN
 from ..connection import TRANSPORT
 from . import _answers as answers
 from . import _urns as urns
 from ._controller import Controller
+from ._ends import is_scheduled
 from ._monitors import Monitors, Opener
 from ._nodes import COMPATIBILITY, CONTROL, STATUS_SERVICE, Unreachable
 from ._transports import addresses, is_fed
@@ -22,7 +25,7 @@ _AILING = ("partially_healthy", "unhealthy")
 _PORTS = {"sender": "inputs", "receiver": "outputs"}
 _TICK = 0.25
 _ROUND = 24.0  # seconds. A new IS-04 version is the usual prompt; this keeps within IS-11's 30 s without one.
-_UNKNOWN: Json = {"domains": None, "is11": None, "alert": None}
+_UNKNOWN: Json = {"domains": None, "is11": None, "pending": None, "alert": None}
 _AT_ONCE = 4  # for each device, so that a dead node holds up no other
 
 
@@ -43,7 +46,7 @@ class _Stream:
 
 
 class Health:
-    """`facts` gives, by id: `domains`, `is11` (None if not managed), and `alert` if something is wrong.
+    """`facts` gives, by id: `domains`, `is11` (None if not managed), a `pending` take, and any `alert`.
 
     `opener` is given a device and an href, and opens that IS-12 WebSocket in place of the usual way.
     """
@@ -86,6 +89,9 @@ class Health:
                         following.pop(each).cancel()
                     for each in set(self._monitors.values()) - following.keys():
                         following[each] = group.create_task(each.run())
+                while patched := self._controller._ends.patched:
+                    self._asked.pop(patched.pop(), None)
+                    self._prompted = True
                 if busy or self._prompted or seen != self._view.revision or _now() >= wake:
                     self._prompted = False
                     seen, busy = self._view.revision, {id: task for id, task in busy.items() if not task.done()}
@@ -222,6 +228,8 @@ class Health:
             facts["domains"] = await self._controller.domains(kind, resource)
         if self._controller.has_connection_api(resource):
             await self._read_stream(kind, resource)
+            if kind == "receiver":
+                facts["pending"] = _pending(await self._controller._ends.read(kind, resource, "staged"))
         if not nodes.hrefs(resource, COMPATIBILITY):
             return facts
         try:
@@ -253,6 +261,14 @@ class Health:
         if facts != old:
             self.facts[resource["id"]] = facts
             self.revision += 1
+
+
+def _pending(staged: Json) -> Json | None:
+    """When a receiver is scheduled to change, and to what."""
+    at = staged.get("activation", {}).get("activation_time")
+    if not (is_scheduled(staged) and isinstance(at, str) and re.fullmatch(TIME_PATTERN, at)):
+        return None
+    return {"at": at, "active": staged["master_enable"], "sender_id": staged.get("sender_id")}
 
 
 def _has_stream(kind: str, resource: Json) -> bool:

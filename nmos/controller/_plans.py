@@ -1,7 +1,8 @@
 """What a take needs of each sender. Making a plan changes nothing."""
 
 import asyncio
-from collections.abc import Collection
+import contextlib
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from .._errors import ApiError
@@ -131,11 +132,23 @@ class Planner:
                 if crossing or wishes.replicated:  # its replica is not in the sender's domain, so it has to look
                     plan.limits[receiver["id"]][0]["mxl_domain_id"] = {"enum": []}
             elif not (crossing or wishes.replicated or await self._has_replica(receiver, leg)):
+                its, theirs_named = (
+                    await self._domain_names(plan.sender, [domain]),
+                    await self._domain_names(receiver, listed),
+                )
                 raise ApiError(
                     409,
-                    f"{self._view.name(plan.sender)} writes to domain {domain}, which {self._view.name(receiver)} "
-                    f"cannot see (it has {', '.join(listed) or 'none'}); mount it there{_bridging(origin, bridge)}",
+                    f"{self._view.name(plan.sender)} writes to domain {its}, which {self._view.name(receiver)} "
+                    f"cannot see (it has {theirs_named or 'none'}); mount it there{_bridging(origin, bridge)}",
                 )
+
+    async def _domain_names(self, end: Json, ids: Sequence[str | None]) -> str:
+        """Only our own nodes say what their domains are called. Two may have one label, so the id follows it."""
+        labels = {}
+        with contextlib.suppress(ApiError):
+            status = await self._nodes.get(end, STATUS_SERVICE, "status", answers.NodeStatus)
+            labels = {each.get("id"): each.get("label") for each in status["domains"]}
+        return ", ".join(f"{labels[id]} ({id})" if labels.get(id) else str(id) for id in ids)
 
     async def _has_replica(self, receiver: Json, leg: Json) -> bool:
         if not self._nodes.hrefs(receiver, STATUS_SERVICE):

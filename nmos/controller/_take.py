@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from .._errors import ApiError
 from .._store import Json
+from .._time import SECOND, tai_now
 from ..capabilities import explain, receiver_sets
 from ..connection import TRANSPORT
 from . import _sdp as sdp
@@ -19,17 +20,24 @@ from ._senders import Senders
 from ._transports import Stream, pointing
 from ._view import View
 
-_LOCKED = "has a scheduled activation; wait for it, or cancel it"
+LEAD = SECOND * 3 // 10
+"""How far ahead changes are scheduled, for several nodes to make them at one time."""
+
+LOCKED = "has a scheduled activation; wait for it, or cancel it"
 _DEPENDENT = 424  # a receiver that is as it was, because another failed
 
 
 class Take:
-    """One salvo. Afterwards `notes` says what else was done, and `before` has each receiver's earlier settings."""
+    """One salvo. Afterwards `notes` says what else was done, and `before` has each receiver's earlier settings.
+
+    `at` is the time that it was scheduled for, if it was.
+    """
 
     def __init__(
         self, view: View, ends: Ends, senders: Senders, audience: Audience, bridges: Bridges, plans: Sequence[Plan]
     ) -> None:
         self.notes: list[str] = []
+        self.at: int | None = None
         self.before: dict[str, Snapshot] = {}
         self._view, self._ends, self._senders, self._audience, self._plans = view, ends, senders, audience, plans
         self._bridges = bridges
@@ -37,25 +45,52 @@ class Take:
         self._begun: list[Plan] = []
         self._streams: dict[str, Stream] = {}  # by sender: what its other receivers were last pointed at
 
-    async def run(self, at: int | None) -> dict[str, Answer]:
-        """The answers are by receiver. Raises `ApiError` if a sender cannot be made ready."""
-        if locked := await self._locked():
-            if any(each.constraints is not None for each in self._plans):
-                raise ApiError(423, f"{self._view.name(locked[0])} {_LOCKED}")
-            return self._all_failed({each["id"]: Answer(423, f"it {_LOCKED}") for each in locked}, {})
+    async def rehearse(self, at: int | None) -> dict[str, Answer]:
+        """As `run` would go if nothing refused. It changes nothing."""
+        if (refusals := await self._refusals()) is not None:
+            return refusals
+        for plan in self._plans:
+            name = self._view.name(plan.sender)
+            self.notes += plan.notes
+            if plan.constraints is not None:
+                self.notes.append(f"{name} would be given another format{', which interrupts it' * bool(plan.stream)}")
+            if plan.switch is not None:
+                self.notes.append(f"{name} would be {'enabled' if plan.stream is None else 'pointed at its receiver'}")
+            self.notes += [
+                f"{name} would cross from {one.origin.label} to {one.bridge.label}" for one in plan.crossings
+            ]
+        self.at = at
+        return {each["id"]: Answer(200 if at is None else 202) for each in self._receivers}
+
+    async def run(self, at: int | None, *, soon: bool = False) -> dict[str, Answer]:
+        """The answers are by receiver. Raises `ApiError` if a sender cannot be made ready.
+
+        With `soon` and no `at`, it is scheduled for a moment after the senders are ready.
+        """
+        if (refusals := await self._refusals()) is not None:
+            return refusals
         patches: dict[str, Json] = {}
         try:
             for plan in self._plans:
-                patches |= await self._prepare(plan, at)
+                patches |= await self._prepare(plan)
             await self._replicate()
         except ApiError as error:
             await self._undo({}, at)
             raise ApiError(error.status, "; ".join([error.message, *self.notes])) from None
-        answers = await self._ends.patch_receivers(self._receivers, patches)
+        self.at = at = tai_now() + LEAD if soon and at is None else at
+        timed = {id: each | {"activation": activation(at)} for id, each in patches.items()}
+        answers = await self._ends.patch_receivers(self._receivers, timed)
         refused = {id: each for id, each in answers.items() if each.error is not None and each.code != UNKNOWN}
         if not refused:  # what is unknown may well have been done, and would then need its sender as it is now
             return answers
         return self._all_failed(refused, await self._undo(answers, at))
+
+    async def _refusals(self) -> dict[str, Answer] | None:
+        if not (locked := await self._locked()):
+            return None
+        if any(each.constraints is not None for each in self._plans):
+            raise ApiError(423, f"{self._view.name(locked[0])} {LOCKED}")
+        return self._all_failed({each["id"]: Answer(423, f"it {LOCKED}") for each in locked}, {})
 
     async def _locked(self) -> list[Json]:
         async def look(receiver: Json) -> None:
@@ -65,7 +100,7 @@ class Take:
         await asyncio.gather(*map(look, self._receivers))
         return [each for each in self._receivers if (was := self.before.get(each["id"])) and is_scheduled(was.staged)]
 
-    async def _prepare(self, plan: Plan, at: int | None) -> dict[str, Json]:
+    async def _prepare(self, plan: Plan) -> dict[str, Json]:
         """Make the sender ready, and return the patch for each of its receivers."""
         sender, name, stream = plan.sender, self._view.name(plan.sender), plan.stream
         self.notes += plan.notes
@@ -87,8 +122,7 @@ class Take:
             for each in plan.receivers:
                 if reason := explain(receiver_sets(each), sdp.parameters(stream.file["data"])):
                     raise ApiError(409, f"{name} does not fit {self._view.name(each)}: {reason}")
-        timing = {"activation": activation(at)}
-        return {id: pointing(sender, stream, limits) | timing for id, limits in plan.limits.items()}
+        return {id: pointing(sender, stream, limits) for id, limits in plan.limits.items()}
 
     async def _replicate(self) -> None:
         """Every replica is flowing before any receiver is switched, so that the take is as clean as a local one."""

@@ -48,6 +48,7 @@ class View:
         self.faults: dict[tuple[str, str], str] = {}
         self.url: str | None = None
         self.live = False
+        self._names: dict[str, tuple[int, dict[str, list[Json]]]] = {}  # by kind, with the revision that they are of
         self.problem = ""
         self.revision = 0  # counts every change to the above
         self._locator, self._client, self._tls, self._kinds = locator, client, tls, kinds
@@ -95,18 +96,22 @@ class View:
     def find(self, kind: str, text: str) -> Json:
         """By id, label, `node label/label`, or the start of an id. Letter case counts only if it has to."""
         candidates = self.resources[kind].values()
+        if found := self.get(kind, text):
+            return found
+        if len(named := self._by_name(kind).get(text, [])) == 1:
+            return named[0]
         for matches in (
             lambda each: text.lower() == each["id"].lower(),
             lambda each: text in (each["label"], self.name(each)),
             lambda each: text.casefold() in (each["label"].casefold(), self.name(each).casefold()),
             lambda each: len(text) >= 4 and each["id"].startswith(text.lower()),
         ):
-            found = list(filter(matches, candidates))
-            if len(found) == 1:
-                return found[0]
-            if found:
-                names = ", ".join(f"{self.name(each)} ({each['id']})" for each in found[:8])
-                raise ApiError(400, f"{text!r} fits {len(found)} {kind}s: {names}; give NODE/LABEL or an id")
+            fitting = list(filter(matches, candidates))
+            if len(fitting) == 1:
+                return fitting[0]
+            if fitting:
+                names = ", ".join(f"{self.name(each)} ({each['id']})" for each in fitting[:8])
+                raise ApiError(400, f"{text!r} fits {len(fitting)} {kind}s: {names}; give NODE/LABEL or an id")
         raise ApiError(404, f"no {kind} is called {text!r}")
 
     def device_of(self, resource: Json) -> Json | None:
@@ -124,6 +129,11 @@ class View:
         node = self.node_of(resource)
         return f"{node['label']}/{resource['label']}" if node else str(resource["label"])
 
+    def handle(self, kind: str, resource: Json) -> str:
+        """What `find` knows it by: its name, or its id if another has that name too."""
+        name = self.name(resource)
+        return name if len(self._by_name(kind).get(name, ())) == 1 else str(resource["id"])
+
     def stream_of(self, sender: Json) -> tuple[str | None, Parameters]:
         """The format of a sender's Flow, and the parameters of the two."""
         own = {
@@ -134,6 +144,16 @@ class View:
         if (flow := self.get("flow", sender.get("flow_id"))) is None:
             return None, own
         return flow["format"], {**flow_parameters(flow, self.get("source", flow["source_id"])), **own}
+
+    def _by_name(self, kind: str) -> dict[str, list[Json]]:
+        """By label and by name, so that a salvo of a thousand routes does not search a thousand times."""
+        if self._names.get(kind, (None,))[0] != self.revision:
+            index: dict[str, list[Json]] = {}
+            for each in self.resources[kind].values():
+                for name in {each["label"], self.name(each)}:
+                    index.setdefault(name, []).append(each)
+            self._names[kind] = self.revision, index
+        return self._names[kind][1]
 
     async def _read(self, url: str) -> None:
         reads = (query.read_all(self._client, url, kind) for kind in self._kinds)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import shutil
 import signal
 
@@ -12,7 +13,7 @@ import mxl
 from nmos.controller import Controller, View
 from nmos.discovery import FixedUrls
 from tests.support import wait_for
-from tests.support.media import SMALL_NAME, next_grain
+from tests.support.media import SMALL_NAME, Collector, index_of, next_grain
 from tests.support.resources import family, register
 from tests.support.servers import cli, connection
 
@@ -180,7 +181,7 @@ def test_an_unshared_domain_is_explained_and_a_replica_is_found_by_auto(site, ra
     sending = site.node("Here", senders={"bars": {"video": SMALL_NAME, "enabled": True}})
     receiving = site.node("There", receivers={"in": {"video": "any"}}, mxl={"domains": [str(far.path)]})
     refused = site.control("connect", "bars", "in")
-    assert refused.returncode == 1 and f"domain {site.domain.id}, which There/in cannot see" in refused.stderr
+    assert refused.returncode == 1 and f"domain shared ({site.domain.id}), which There/in cannot see" in refused.stderr
     folder = f"{sending.flow_id('bars')}.mxl-flow"
     shutil.copytree(site.domain.path / folder, far.path / folder)
     assert site.control("connect", "bars", "in").returncode == 0
@@ -253,3 +254,35 @@ def test_no_registry_is_an_error_in_words():
         1,
         502,
     ) and "cannot read the registry" in failed.stderr
+
+
+def test_a_group_is_taken_on_one_grain_and_a_salvo_brings_the_old_routes_back(site, tmp_path):
+    site.registry()
+    kinds, relay = {"v": {"video": SMALL_NAME}, "a": {"audio": 2}}, {"enabled": True}
+    node = site.node(
+        senders={f"cam-{name}": kind | relay | {"group": "Camera"} for name, kind in kinds.items()}
+        | {
+            f"{name} out": kind | relay | {"source": {"type": "relay", "receiver": name}}
+            for name, kind in kinds.items()
+        },
+        receivers={name: kind | {"group": "Monitor"} for name, kind in kinds.items()},
+    )
+    out = {name: site.enter_context(Collector(site.domain, node.flow_id(f"{name} out"))) for name in kinds}
+    salvo = tmp_path / "before.json"
+    assert site.control("save", salvo).returncode == 0
+    salvo.write_text(salvo.read_text(), "utf-16")
+
+    taken = json.loads(site.control("connect", "--group", "camera", "monitor", "--at", "+2", "--json").stdout)
+    wait_for(lambda: node.active("a")["master_enable"] and node.active("v")["master_enable"])
+    assert {node.active(name)["activation"]["activation_time"] for name in kinds} == {taken["at"]}
+    grain, sample = (index_of(node.active("v")["activation"], rate) for rate in (50, 48000))
+    out["v"].until(grain + 1)
+    assert [out["v"].grains()[index].planes().y.max() > 64 for index in (grain - 1, grain)] == [False, True]
+    before, after = abs(out["a"].samples(sample - 48, sample + 48)[0]).reshape(2, 48).max(axis=1)
+    assert before == 0 and after > 0.1
+
+    assert "Node/v will be disconnected" in site.control("disconnect", "v", "--at", "+600").stdout
+    assert re.search(r"Pending takes.*\d\d:\d\d:\d\d\S* +Node/v +off", site.control("status").stdout, re.DOTALL)
+    node.patch("v", {"activation": {"mode": None}})
+    assert site.control("recall", salvo).stdout == "Node/a will be changed\nNode/v will be changed\n"
+    wait_for(lambda: not node.active("a")["master_enable"] and not node.active("v")["master_enable"])

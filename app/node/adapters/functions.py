@@ -34,6 +34,7 @@ class ParameterChange(BaseModel):
     parameters: dict[str, Any]
     at: _Time | None = Field(None, description="TAI, as SECONDS:NANOSECONDS. Without it, on the next grain.")
     ramp_ms: _RampMs = Field(0, description="How long floats take to move to their new values.")
+    dry_run: bool = Field(False, description="Only check the values.")
 
 
 class _SavedChange(BaseModel):
@@ -70,6 +71,9 @@ class Functions(Adapter):
             """The values change together, on the grain nearest to `at`. If any is refused, none changes."""
             function, at = self._find(name), body.at and to_mxl_time(parse_time(body.at))
             try:
+                if body.dry_run:
+                    engine.parameters(function).check(body.parameters)
+                    return JsonResponse(function_report(engine, function))
                 engine.parameters(function).change(body.parameters, mxl.now(), at or None, round(body.ramp_ms * 1e6))
             except Refused as error:
                 raise ApiError(429 if error.too_many else 400, str(error)) from None
