@@ -277,7 +277,8 @@ def test_a_group_is_taken_on_one_grain_and_a_salvo_brings_the_old_routes_back(si
     assert {node.active(name)["activation"]["activation_time"] for name in kinds} == {taken["at"]}
     grain, sample = (index_of(node.active("v")["activation"], rate) for rate in (50, 48000))
     out["v"].until(grain + 1)
-    assert [out["v"].grains()[index].planes().y.max() > 64 for index in (grain - 1, grain)] == [False, True]
+    black = mxl.testing.grain(SMALL_NAME).data
+    assert [(out["v"].grains()[index] == black).all() for index in (grain - 1, grain)] == [True, False]
     before, after = abs(out["a"].samples(sample - 48, sample + 48)[0]).reshape(2, 48).max(axis=1)
     assert before == 0 and after > 0.1
 
