@@ -18,6 +18,7 @@ from ._transports import choices
 
 _TICK = 0.1
 _CLOSELY, _ROUND = 1.0, 24.0  # seconds between readings: where IS-04 would not tell of a change, and otherwise
+_PATIENCE = 10.0  # with a node that has left the registry and does not answer, since its media may well go on
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class _Reading:
     receiver: Json  # with its device's controls, so that it can be asked when the registry no longer has it
     due: float = 0.0
     local: bool = False
+    known: float = 0.0  # when it last answered, or was in the registry
     interests: tuple[Interest, ...] = ()
 
 
@@ -41,7 +43,7 @@ class HostReceivers:
     """Follows the receivers that can read the domains of the bridge that `own` gives. `on_change` hears of changes.
 
     A receiver is read when its IS-04 version changes. Once it is known to be here, only its node's own word, or its
-    being both silent and gone from the registry, ends its interests. So they outlive the registry.
+    being both silent and gone from the registry for a while, ends its interests. So they outlive the registry.
     """
 
     def __init__(self, controller: Controller, own: Callable[[], Bridge], on_change: Callable[[], None]) -> None:
@@ -100,6 +102,7 @@ class HostReceivers:
                 receiver = each | {"node_id": device["node_id"], "controls": device["controls"]}
                 if (reading := self._readings.setdefault(id, _Reading(receiver))).receiver != receiver:
                     reading.receiver, reading.due = receiver, 0
+                reading.known = _now()
         for id, reading in list(self._readings.items()):
             if reading.local and not (view.live and id in listed):
                 reading.due = min(reading.due, _now() + _CLOSELY)
@@ -118,9 +121,12 @@ class HostReceivers:
                 if silence is not None:
                     raise silence
                 closely = await self._read(reading) or self._expected.get(id, 0) > _now()
+                reading.known = _now()
             except ApiError as error:
                 silence = error if isinstance(error, Unreachable) else None
-                if self._view.get("receiver", id) is None:
+                if self._view.get("receiver", id) is not None:
+                    reading.known = _now()
+                elif silence is None or _now() > reading.known + _PATIENCE:
                     reading.interests = ()
                     self._readings.pop(id, None)
             if not closely:

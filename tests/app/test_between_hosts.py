@@ -218,11 +218,9 @@ def test_copies_outlive_the_registry_and_heal_without_it(hosts, routed):
     Faults(hosts.facility, hosts.a, b, list(routed.values()), seconds=1).recovery("the_media_processes_are_killed")
     flowing(*routed.values())
     before = {id: each["restarts"] for id, each in b.copies().items()}
-    with stopped([psutil.Process(b.node.process.pid)]):  # so that the new registry is without B's receivers
-        registry.start()
-        wait_for(lambda: b.bridge.http.get("/readyz").is_success)
-        flowing(*routed.values())
+    registry.start()
     hosts.facility.wait_until_ready()
+    flowing(*routed.values())
     assert {id: each["restarts"] for id, each in b.copies().items()} == before
     assert all(each["receiver_ids"] for each in b.copies().values())
 

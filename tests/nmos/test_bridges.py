@@ -174,4 +174,5 @@ async def test_an_interest_ends_only_when_its_node_is_both_silent_and_out_of_the
         two = give(gallery, "two", NEXT)
         assert await after(1.5) == {Interest(two, NEXT, (FAR,))}
         gallery.meddle = silent
-        assert await after(1.5) == set()
+        assert await after(8) != set()
+        assert await after(4) == set()
