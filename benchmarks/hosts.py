@@ -26,7 +26,7 @@ ROUNDS = 3
 def two_hosts(functions):
     """The first has these functions, and the second a receiver for each."""
     with site() as place:
-        facility = Facility(place)
+        facility = Facility(place, expiry=12)
         origin, far = facility.add("a", 200), facility.add("b", 200)
         origin.start_bridge()
         far.start_bridge(env={"NMOS_MXL_BRIDGE__LINGER": "0"})
@@ -60,6 +60,7 @@ def crossing(seconds=60):
         theirs += [with_the_sdk(origin, far, ids.values(), seconds / 2)] if FABRICS else []
     work = f"Two 1080p50 flows with 8 channels each, between hosts for {seconds:g} s"
     yield limit(f"{work}: lost, of the flow that lost most", max(map(lost, auditors)), "%", 0.1)
+    yield limit("The same: wrong grains and blocks", wrong(auditors), "", 0)
     late = lateness(auditors)
     yield limit("The same: a grain's lateness, median", np.median(late), "ms", 20)
     yield limit("The same: a grain's lateness, 99th percentile", np.percentile(late, 99), "ms", 20)
@@ -67,9 +68,10 @@ def crossing(seconds=60):
     if theirs:
         reference = statistics.mean(each for each, _ in theirs)
         yield ratio("The same: both bridges, whole", sum(cores.values()), reference, "the SDK's Fabrics", 1.2, "cores")
-        yield note("The SDK's Fabrics: lost", max(lost(each) for _, all in theirs for each in all), "%")
-        late = lateness(each for _, all in theirs for each in all)
-        yield note("The SDK's Fabrics: lateness, 99th percentile", np.percentile(late, 99), "ms")
+        auditors = [each for _, half in theirs for each in half]
+        yield note("The SDK's Fabrics: lost", max(map(lost, auditors)), "%")
+        yield note("The SDK's Fabrics: wrong grains and blocks", wrong(auditors), "")
+        yield note("The SDK's Fabrics: lateness, 99th percentile", np.percentile(lateness(auditors), 99), "ms")
     for verb, processes in zip(("Sending", "Receiving"), ends, strict=True):
         sounds, pictures = np.sort([cores[each] for each in processes]).reshape(2, 2).mean(axis=1)
         yield note(f"{verb} 1080p50", pictures, "cores")
@@ -94,7 +96,7 @@ def healing():
                 facility.wait_until_ready()
             yield limit(f"Media is back, at worst, after {name.replace('_', ' ')}", max(times), "s", 3)
         checked = len(auditors[0].seen)
-        yield limit(f"Wrong, of {checked} grains and all their sound", sum(len(each.wrong) for each in auditors), "", 0)
+        yield limit(f"Wrong, of {checked} grains and all their sound", wrong(auditors), "", 0)
 
 
 def with_the_sdk(origin, far, flow_ids, seconds):
@@ -113,7 +115,10 @@ def with_the_sdk(origin, far, flow_ids, seconds):
 def watch(far, flow_ids, processes, seconds):
     """The cores that each process takes, and what arrives meanwhile."""
     with contextlib.ExitStack() as stack:
-        auditors = [stack.enter_context(Auditor(far.domain, each, step=4099)) for each in flow_ids]
+        auditors = [Auditor(far.domain, each, step=4099) for each in flow_ids]
+        for each in auditors:
+            each.start()
+            stack.callback(each.stop)
         settled = mxl.now() + 10**9
         wait_for(lambda: all(each.is_current(settled) for each in auditors), 30)
         for each in auditors:
@@ -126,6 +131,10 @@ def watch(far, flow_ids, processes, seconds):
 
 def processor_time(process):
     return sum(process.cpu_times()[:2])
+
+
+def wrong(auditors):
+    return sum(len(each.wrong) for each in auditors)
 
 
 def lost(auditor):

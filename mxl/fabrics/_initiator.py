@@ -92,9 +92,8 @@ class GrainInitiator:
         header.index, header.valid_slices, header.flags = index, valid, GRAIN_INVALID if notify and not valid else 0
         if notify:
             self._link.drain(len(self._regions) - 2)
-        self._link.write(
-            self._staging, self._regions[slot], 0, INJECT_SIZE, grain_notice(slot, valid) if notify else None
-        )
+        notice = grain_notice(slot, valid) if notify else None
+        self._link.write(self._staging, self._regions[slot], 0, INJECT_SIZE, notice, confirmed=notify)
 
     def _give_up(self) -> None:
         """A grain that its writer left unfinished stays so. Any other is marked invalid."""
@@ -128,15 +127,15 @@ class SampleInitiator:
         self.count = self.lost = 0
         self._reader, self._link, self._regions = reader, link, target.regions
         size = SAMPLES_HEADER.size + SAMPLE_SIZE * format.channels * self._capacity
-        self._entries = [link.register(np.empty(size, np.uint8)) for _ in target.regions]
+        self._staging = link.register(np.empty(size, np.uint8))
         self._turn = self._end = 0
         self._cursor = Cursor(_start(reader, after) if reader.head else None)
 
     def step(self) -> bool:
         """Send what comes next, after a short wait for it. False if nothing came."""
-        reader, link = self._reader, self._link
+        reader = self._reader
         if (block := self._cursor.block(reader, _WAIT)) is None:
-            link.progress(0)
+            self._link.progress(0)
             return False
         if 0 < self._end < block.index:
             self._send_silence(block.index)
@@ -151,8 +150,6 @@ class SampleInitiator:
             else:
                 self.count += count
             self._send(block.index + start, count)
-        while link.undelivered and reader.head == self._end:  # the end of it may still wait in the provider
-            link.progress(_DELIVERY_WAIT_MS)
         return True
 
     def _send_silence(self, end: int) -> None:
@@ -164,15 +161,14 @@ class SampleInitiator:
             self._send(index, count)
 
     def _stage(self, count: int) -> Samples:
-        self._link.drain(len(self._regions) - 2)
-        channels, memory = self._reader.format.channels, self._entries[self._turn].memory
-        return np.ndarray((channels, count), np.float32, memory, SAMPLES_HEADER.size)
+        return np.ndarray((self._reader.format.channels, count), np.float32, self._staging.memory, SAMPLES_HEADER.size)
 
     def _send(self, index: int, count: int) -> None:
-        turn, entry, self._end = self._turn, self._entries[self._turn], index + count
-        SAMPLES_HEADER.pack_into(entry.memory.data, 0, self._end, count)
+        turn, self._end = self._turn, index + count
+        SAMPLES_HEADER.pack_into(self._staging.memory.data, 0, self._end, count)
         size = SAMPLES_HEADER.size + SAMPLE_SIZE * self._reader.format.channels * count
-        self._link.write(entry, self._regions[turn], 0, size, notice=turn)
+        self._link.write(self._staging, self._regions[turn], 0, size, notice=turn)
+        self._link.drain()
         self._turn = (turn + 1) % len(self._regions)
 
 

@@ -151,7 +151,7 @@ class Inbound(Link):
 
 
 class Outbound(Link):
-    """The initiator's end. Writes land in order. `undelivered` counts the notices that the target has yet to get."""
+    """The initiator's end. Writes land in order. `undelivered` counts the `confirmed` ones that have yet to."""
 
     def __init__(self, interface: Interface, target: TargetInfo) -> None:
         super().__init__(interface, fi.WRITE)
@@ -171,26 +171,35 @@ class Outbound(Link):
             pass
 
     def write(
-        self, source: LocalRegion, target: RemoteRegion, start: int, size: int, notice: int | None = None
+        self,
+        source: LocalRegion,
+        target: RemoteRegion,
+        start: int,
+        size: int,
+        notice: int | None = None,
+        *,
+        confirmed: bool = False,
     ) -> None:
         """Copy bytes to the same offset in the target. Up to `INJECT_SIZE` of them are read before this returns."""
         write, flags = self._write, fi.COMPLETION | (fi.INJECT if size <= INJECT_SIZE else 0)
         write.source, write.descriptor = source.address + start, source.descriptor
         write.target, write.key = target.address + start, target.key
         write.source_size = write.target_size = size
-        if notice is None:
+        if notice is not None:
+            write.data, flags = notice, flags | fi.REMOTE_CQ_DATA
+        if confirmed:
+            write.context, flags = _DELIVERED, flags | fi.DELIVERY_COMPLETE
+            self.undelivered += 1
+        else:
             write.context, flags = _SENT, flags | fi.INJECT_COMPLETE
             self._unsent += 1
-        else:
-            write.context, write.data, flags = _DELIVERED, notice, flags | fi.REMOTE_CQ_DATA | fi.DELIVERY_COMPLETE
-            self.undelivered += 1
         while (status := self._endpoint.call("writemsg", c.byref(write), flags)) in fi.NOTHING_YET:
             self.progress(1)
         if status < 0:
             raise fi.failure("transfer", status)
 
-    def drain(self, undelivered: int) -> None:
-        """Wait until the fabric has read every write that has no notice, and at most so many notices are on the way."""
+    def drain(self, undelivered: int = 0) -> None:
+        """Wait until the fabric has read every other write, and at most so many confirmed ones are on the way."""
         while self._unsent or self.undelivered > undelivered:
             self.progress(_WAIT_MS)
 

@@ -62,7 +62,7 @@ def _carry(end: _End, flow: OpenFlow, order: Receive | Send, bridge: socket.sock
     definition, due, lag = flow.definition, 0.0, None
     while True:
         moved, time = end.step(), monotonic()
-        if moved:
+        if moved and (lag is None or time >= due):
             due = time + _SETTLING if lag is None else due
             lag = now() - time_of(flow.head, definition.format.index_rate)
         if not moved or time >= due:

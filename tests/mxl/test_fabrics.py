@@ -41,7 +41,7 @@ class Wire:
     def register(self, memory):
         return LocalRegion(memory, memory.ctypes.data, None, 0)
 
-    def write(self, source, target, start, size, notice=None):
+    def write(self, source, target, start, size, notice=None, confirmed=False):
         middle = start + (size // 2 if size > 32 else size)
         self.in_flight.append((target.key, start, source.memory[start:middle].copy(), None))
         if size > 32:
@@ -58,7 +58,7 @@ class Wire:
         landed, self.landed = self.landed, []
         return landed
 
-    def drain(self, _): ...
+    def drain(self, *_): ...
 
     def progress(self, _): ...
 

@@ -21,7 +21,6 @@ from tests.support.servers import COMMAND, Node, Server, cli
 from tests.support.stamped import fill, sound
 
 SWITCH = "10.18.0.1"
-EXPIRY = 4
 
 
 def stamped(call, **format):
@@ -87,7 +86,7 @@ class Machine(Host):
             "node": {"label": self.name.upper()},
             "http": {"host": self.address},
             "mxl": {"domains": [str(self.domain.path)], "backend": "embedded"},
-            "registry": {"urls": [facility.registry.url], "heartbeat": 1},
+            "registry": {"urls": [facility.registry.url], "heartbeat": facility.heartbeat},
         }
         file, command = facility.site.folder / f"{self.name}.yaml", [*self.prefix, *COMMAND, "node"]
         self.node = facility.site.keep(_RemoteNode(f"http://{self.address}:8080", command, file, config))
@@ -134,13 +133,14 @@ class Machine(Host):
 
 
 class Facility:
-    def __init__(self, site, expiry=EXPIRY):
+    def __init__(self, site, expiry=4):
         self.site, self.switch, self.machines = site, Host(site), []
         self.switch.ip("link add name switch type bridge", f"address add {SWITCH}/24 dev switch", "link set switch up")
         site.enter_context(self.switch.entered())
         command = [*COMMAND, "registry", "--host", SWITCH, "--expiry", str(expiry)]
         self.registry = site.keep(_Remote(f"http://{SWITCH}:8235", command, site.folder / "registry.log"))
-        self.env = {"NMOS_MXL_REGISTRY__URLS": self.registry.url, "NMOS_MXL_REGISTRY__HEARTBEAT": "1"}
+        self.heartbeat = 1 if expiry < 12 else 5
+        self.env = {"NMOS_MXL_REGISTRY__URLS": self.registry.url, "NMOS_MXL_REGISTRY__HEARTBEAT": str(self.heartbeat)}
 
     def add(self, name, history_ms=1000):
         self.machines.append(machine := Machine(self, name, history_ms))
@@ -214,12 +214,14 @@ class Faults:
         self._wait_until_written()
 
     def the_link_is_cut(self):
-        """For so long that the registry forgets the host."""
+        with self._far.unplugged():
+            time.sleep(self._seconds / 4)
+
+    def the_link_is_cut_until_the_registry_forgets_the_host(self):
         with self._far.unplugged():
             self._wait_until_dead()
             registry = self._facility.registry
             wait_for(lambda: self._far.address not in json.dumps(registry.get("/x-nmos/query/v1.3/nodes")))
-            time.sleep(max(self._seconds - EXPIRY, 0))
 
     def the_far_host_stalls_for_longer_than_the_ring(self):
         with stopped(self._far.media_processes()):

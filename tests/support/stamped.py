@@ -75,9 +75,12 @@ class Auditor(threading.Thread):
         return self
 
     def __exit__(self, *_):
+        self.stop()
+        assert self.wrong == []
+
+    def stop(self):
         self._stopping, self.stopped = True, mxl.now()
         self.join()
-        assert self.wrong == []
 
     def run(self):
         while not self._stopping:
