@@ -121,7 +121,10 @@ class Sends:
     async def run(self) -> None:
         """Drop the sends whose hosts have vanished, until cancelled."""
         while True:
+            due = now() + _TICK
             await asyncio.sleep(_TICK)
+            if now() > due + _TICK:  # this process was held up, and has yet to read what the media processes said
+                continue
             for key, send in list(self._sends.items()):
                 self._admissions.sending(send.bridge, key.flow_id, send.used)
                 if now() - send.used > RESERVED:
