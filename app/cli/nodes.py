@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from .. import output, running_demo
+from .. import garbage, output, running_demo
 from .options import Host, Registries, pairs
 
 app = typer.Typer()
@@ -86,6 +86,7 @@ def _serve(file: Path | None, flags: Mapping[str, object], environment: Mapping[
 
     runtime = Processes(preload=["nmos_mxl.formats"])
     runtime.start()  # the fork server loads its libraries while we load ours
+    garbage.defer()
 
     from .. import config, server
     from ..node.server import serve

@@ -6,7 +6,7 @@ from functools import partial
 
 from mxl.runtime import Runtime
 
-from .. import hangups
+from .. import garbage, hangups
 from ..config import NodeConfig, Reading
 from ..server import Listener, background
 from ..watching import watch
@@ -24,4 +24,5 @@ async def serve(
     watchers = [partial(watch, node.files, node.reload)] if watching else []
     with hangups.calling(node.reload):
         async with node.running(), listener.serving(application, _LONGEST_MESSAGE), background(*watchers):
+            garbage.resume()
             await asyncio.Future()
