@@ -17,9 +17,11 @@ FROM ${BASE}
 ARG FONTS="fonts-dejavu-core libfribidi0"
 # What `nmos-mxl bridge` needs.
 ARG FABRIC=libfabric1
+# What srt:// needs, in stream_in and stream_out.
+ARG SRT=libsrt1.5-openssl
 ARG PIP_NO_INDEX=0
-RUN if [ -n "$FONTS$FABRIC" ] && [ "$PIP_NO_INDEX" = 0 ] && command -v apt-get; then \
-      apt-get update && apt-get install -y --no-install-recommends $FONTS $FABRIC && rm -r /var/lib/apt/lists/*; \
+RUN if [ -n "$FONTS$FABRIC$SRT" ] && [ "$PIP_NO_INDEX" = 0 ] && command -v apt-get; then \
+      apt-get update && apt-get install -y --no-install-recommends $FONTS $FABRIC $SRT && rm -r /var/lib/apt/lists/*; \
     fi
 COPY --from=build /opt/nmos-mxl /opt/nmos-mxl
 COPY --from=build --chown=10001:10001 /state /var/lib/nmos-mxl

@@ -93,7 +93,13 @@ def complaint(error: Mapping[str, Any]) -> str:
     if error["type"] == "missing":
         return "this key is required; add it"
     if error["type"] in ("model_type", "dict_type", "model_attributes_type"):
-        return f"expected keys and values, as in {{key: value}}, not {error['input']!r:.60}"
+        return f"expected keys and values, as in {{key: value}}, not {_quoted(error['input'])}"
     if isinstance(cause := error.get("ctx", {}).get("error"), Exception):
         return str(cause)
-    return f"{error['msg'].replace('Input should', 'it should')}, not {error['input']!r:.60}"
+    return f"{error['msg'].replace('Input should', 'it should')}, not {_quoted(error['input'])}"
+
+
+def _quoted(value: object) -> str:
+    """It stops where a URL's scheme does, since the rest may hold a password."""
+    text, url, _ = repr(value).partition("://")
+    return f"{text}{url and '://...'}"[:60]

@@ -1,6 +1,7 @@
 """A clip player."""
 
 import logging
+import math
 import os
 import unicodedata
 from dataclasses import dataclass
@@ -93,7 +94,7 @@ class _Deck:
     def __init__(self, path: Path) -> None:
         self.name, self._playback = _name(path.name), Playback(path)
         self._seconds, self._end = Fraction(0), self.length
-        self._sample = 0
+        self._sample, self._ended = 0, False
         self._running_at: int | None = None  # the index of the last grain, if it was playing then
 
     @property
@@ -110,16 +111,17 @@ class _Deck:
         """Write one grain and its sound. Gives the state, and the grain's place in the clip."""
         period = 1 / video.format.index_rate
         steps = 0 if self._running_at is None else video.index - self._running_at
-        if playing and self._seconds >= self._end and (loop or not steps):
+        if playing and self._seconds >= self._end and (not steps or (loop and self._ended)):
             self._seconds, self._end, steps = Fraction(0), self.length, 0
         if 1 < steps < 5 / period:  # calls were dropped, and it stays on time. More than that is a step of the clock.
             self._seconds += (steps - 1) * period
         if steps != 1:
             self._sample = round(self._seconds * audio.format.rate)
         if loop and playing:
-            self._end = ((self._seconds + period) // self.length + 1) * self.length
+            self._end = math.ceil((self._seconds + period) / self.length) * self.length
         seconds, self._running_at = self._seconds, video.index if playing else None
-        if seconds >= self._end:
+        self._ended = seconds >= self._end
+        if self._ended:
             self._playback.draw(video, self.length - min(period, self.length) / 4)
             return "ended", self.length
         self._playback.draw(video, seconds)

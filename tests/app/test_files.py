@@ -12,8 +12,20 @@ import pytest
 from PIL import Image
 
 import mxl
+from nmos_mxl.clocks import to_tai
 from tests.support import wait_for
-from tests.support.media import SMALL, SMALL_NAME, STEREO, Collector, Feeder, next_grain, ramp
+from tests.support.media import (
+    SMALL,
+    SMALL_NAME,
+    STEREO,
+    Collector,
+    Feeder,
+    counting_clip,
+    frame_number,
+    next_grain,
+    ramp,
+)
+from tests.support.servers import cli
 
 FRAMES = 40
 
@@ -156,3 +168,70 @@ def test_audio_is_recorded_bit_for_bit_and_fields_are_woven(site):
     assert np.array_equal(samples[:, 15], ramp(1, 15, int(samples[0, 15]), len(samples)))
     frames = decoded(site.folder / "i.mkv", video=0)
     assert (frames[0].height, (frames[5].pts - frames[4].pts) * frames[4].time_base) == (108, Fraction(1, 25))
+
+
+def test_a_player_and_a_recorder_start_on_the_grain_that_is_asked_for(site):
+    counting_clip(site.folder / "clip.mov", 3, rate=50)
+    ports = {each: {"connect": f"play-{each}"} for each in ("video", "audio")}
+    common, rate = {"video": "48x16p50", "audio": 1}, Fraction(50)
+    recorder = {
+        "type": "recorder",
+        "options": {"path": "take.mkv", "codec": "ffv1"},
+        "ports": ports,
+        "latency_ms": 1000,
+    }
+    player = {"type": "player", "options": {"clips": ["clip.mov"]}, "enabled": True}
+    node = site.node(functions={"play": common | player, "keep": common | recorder})
+    node.wait("keep-video", "receiving")
+    with (
+        Collector(site.domain, node.flow_id("play-video"), keep=4) as seen,
+        Collector(site.domain, node.flow_id("play-audio")) as heard,
+    ):
+        first = mxl.index_at(mxl.now(), rate) + 150
+        starts = [first + 5 * n + n // 3 for n in range(20)]
+        for start in starts:
+            node.set("play", at=to_tai(mxl.time_of(start, rate)), playing=True)
+            node.set("play", at=to_tai(mxl.time_of(start + 4, rate)), playing=False)
+        for index, recording in ((starts[10] + 1, True), (starts[11] + 2, False)):
+            node.set("keep", at=to_tai(mxl.time_of(index, rate)), recording=recording)
+        seen.until(starts[-1] + 4)
+        for start in starts:
+            assert [frame_number(seen.grains()[start + n]) for n in range(-1, 4)] == [
+                3 - 2 * (start == first),
+                1,
+                2,
+                3,
+                3,
+            ]
+            assert heard.samples(start * 960 - 1, start * 960 + 2881)[0].tolist() == [*range(2881), 0]
+    wait_for(
+        lambda: (
+            node.function("keep")["readings"]
+            == {"recording": False, "file": str(site.folder / "take.mkv"), "seconds": 0.12}
+        )
+    )
+    frames, sound = (decoded(site.folder / "take.mkv", **{kind: 0}) for kind in ("video", "audio"))
+    assert [frame_number(mxl.essence.from_frame(each)[0]) for each in frames] == [2, 3, 3, 3, 1, 2]
+    assert np.concatenate([each.to_ndarray()[0] for each in sound]).tolist() == [
+        *range(961, 2881),
+        *[0] * 1920,
+        *range(1, 1921),
+    ]
+
+
+def test_what_differs_from_its_label_is_named(site):
+    """A relay's input of another colour, and a clock that is not TAI."""
+    hdr = {"format": SMALL_NAME, "colorspace": "BT2020", "transfer_characteristic": "PQ"}
+    relay = {"video": SMALL_NAME, "source": {"type": "relay", "receiver": "in"}, "enabled": True}
+    node = site.node(
+        senders={"hdr": {"video": hdr, "enabled": True}, "out": relay},
+        receivers={"in": {"video": "any", "connect": "hdr"}},
+    )
+    wait_for(
+        lambda: all(each in node.status("out")["detail"] for each in ("BT2020", "PQ")),
+        explain=lambda: node.status("out"),
+    )
+    warnings = [
+        each.count("TAI offset is 0 s") for each in (" ".join(cli("check", node.file).stdout.split()), node.log)
+    ]
+    assert warnings == [mxl.kernel_tai_offset() == 0] * 2

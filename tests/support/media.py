@@ -5,6 +5,7 @@ import threading
 import uuid
 from fractions import Fraction
 
+import av
 import numpy as np
 
 import mxl
@@ -139,3 +140,25 @@ def next_grain(domain, flow_id):
             return [reader.read(wait_for(lambda: reader.head) + 1, 5)]
 
     return wait_for(attempt)[0]
+
+
+def counting_clip(path, frames, first=1, rate=25):
+    """Lossless. Its frames are numbered from `first`, for `frame_number`, and each sample is its own number from 1."""
+    with av.open(str(path), "w") as out:
+        video, sound = out.add_stream("v210", rate), out.add_stream("pcm_f32le", 48000, layout="mono")
+        video.width, video.height, video.pix_fmt = 48, 16, "yuv422p10le"
+        for number in range(frames):
+            y, chroma = np.full((16, 48), 64 + 8 * (first + number), np.uint16), np.full((16, 24), 512, np.uint16)
+            frame = mxl.essence.to_frame(mxl.essence.from_planes(mxl.essence.Planes(y, chroma, chroma)), 48)
+            frame.pts = number
+            out.mux(video.encode(frame))
+        count = round(frames * 48000 / rate)
+        samples = av.AudioFrame.from_ndarray(np.arange(1, count + 1, dtype=np.float32)[None], "flt", "mono")
+        samples.sample_rate, samples.pts = 48000, 0
+        out.mux([*sound.encode(samples), *video.encode(), *sound.encode()])
+    return path
+
+
+def frame_number(data):
+    """Of a grain of a `counting_clip`, or 0 for black."""
+    return round(((int(data[:4].view(np.uint32)[0]) >> 10 & 0x3FF) - 64) / 8)

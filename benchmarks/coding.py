@@ -1,0 +1,120 @@
+"""What each kind of file and each protocol costs at 1080p50, in processor time, which holds on a busy machine.
+
+The picture is FFmpeg's `testsrc2` with a little noise, and the sound is stereo. It needs `ffmpeg`.
+"""
+
+import shutil
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+import mxl
+from mxl.functions.player import Player
+from mxl.functions.recorder import Recorder
+from tests.support import wait_for
+from tests.support.ffmpeg import ffmpeg
+from tests.support.streams import PROTOCOLS, Hop, running
+
+from .common import site
+
+HD, FRAMES, SECONDS = mxl.VideoFormat.parse("1080p50"), 50, 10
+SOURCE = "-f lavfi -i testsrc2=s=1920x1080:r=50:d=1,noise=alls=4:allf=t -f lavfi -i sine=r=48000:d=1 -ac 2"
+SDR = "-colorspace bt709 -color_primaries bt709 -color_trc bt709"
+H264 = "-c:v libx264 -preset veryfast -b:v 10M -g 50 -c:a aac"
+FIELDS = "-vf interlace -flags +ildct+ilme -top 1"
+PLAYED = {
+    "H.264, 10 Mbit/s": ("mp4", f"{H264} {SDR}"),
+    "HEVC 10-bit, 10 Mbit/s": (
+        "mp4",
+        "-c:v libx265 -preset ultrafast -b:v 10M -pix_fmt yuv420p10le -x265-params log-level=0",
+    ),
+    "MPEG-2 4:2:2 1080i25, de-interlaced": ("mxf", f"-c:v mpeg2video -b:v 50M -pix_fmt yuv422p -bf 2 {FIELDS}"),
+    "ProRes 422 HQ": ("mov", f"-c:v prores_aw -profile:v 3 -pix_fmt yuv422p10le {SDR}"),
+    "ProRes 4444, with its key": ("mov", f"-c:v prores_aw -profile:v 4 -pix_fmt yuva444p10le {SDR}"),
+    "DNxHR HQX": ("mxf", f"-c:v dnxhd -profile:v dnxhr_hqx -pix_fmt yuv422p10le {SDR}"),
+    "FFV1": ("mkv", f"-c:v ffv1 -level 3 -pix_fmt yuv422p10le {SDR}"),
+    "H.264 in HLG, converted to SDR": (
+        "mp4",
+        f"{H264} -colorspace bt2020nc -color_primaries bt2020 -color_trc arib-std-b67",
+    ),
+}
+RECORDED = {"h264": "mp4", "prores": "mov", "dnxhr": "mxf", "ffv1": "mkv"}
+
+
+def row(work, seconds, frames):
+    return f"| {work} | {1000 * seconds / frames:.1f} ms a frame, {50 * seconds / frames:.2f} cores | | | | |"
+
+
+def play(path, format, each=lambda grain, block: None, frames=FRAMES):
+    """The processor time of every thread, round the loop, once it has been cued."""
+    player = Player(mxl.Context("player", {"video": format}), [path])
+    grain = mxl.testing.grain(format)
+    player(grain, mxl.testing.block(2, 960))
+    began = time.process_time()
+    for grain.index in range(1, frames + 1):
+        player(grain, block := mxl.testing.block(2, 960, index=960 * grain.index), playing=True, loop=True)
+        each(grain, block)
+    return time.process_time() - began
+
+
+def files():
+    if not shutil.which("ffmpeg"):
+        return
+    with tempfile.TemporaryDirectory() as name:
+        for number, (what, (suffix, codec)) in enumerate(PLAYED.items()):
+            ffmpeg(f"{SOURCE} {codec}", path := Path(name, f"{number}.{suffix}"))
+            format = mxl.VideoFormat(HD.width, HD.height, HD.rate, alpha="key" in what)
+            yield row(f"Play {what}", play(path, format, frames=2 * FRAMES), 2 * FRAMES)
+        pictures = []
+        play(Path(name, "3.mov"), HD, lambda grain, block: pictures.append((grain.data.copy(), block)))
+        for codec, suffix in RECORDED.items():
+            recorder, grain = Recorder(codec=codec, path=Path(name, f"out.{suffix}")), mxl.testing.grain(HD)
+            began = time.process_time()
+            for grain.index, (grain.data, block) in enumerate(pictures, 1):
+                recorder(grain, block, recording=True)
+            recorder.close()
+            yield row(f"Record `{codec}` in .{suffix}", time.process_time() - began, FRAMES)
+
+
+def measure(node, name):
+    """The processor time of a function's processes, and the grains that it handled meanwhile."""
+
+    def look():
+        status = node.status(f"{name}-video")
+        worker = psutil.Process(status["pid"])
+        spent = sum(sum(each.cpu_times()[:2]) for each in (worker, *worker.children()))
+        return spent, status["count"] - node.function(name)["readings"].get("dropped", 0)
+
+    wait_for(lambda: node.function(name)["readings"].get("state") in ("receiving", "sending"), 60, lambda: node.log)
+    time.sleep(2)
+    before = look()
+    time.sleep(SECONDS)
+    return [after - earlier for after, earlier in zip(look(), before, strict=True)]
+
+
+def streams():
+    """One function at a time. The far end is an FFmpeg that only copies packets."""
+    if not shutil.which("ffmpeg"):
+        return
+    with site() as place:
+        ffmpeg(f"{SOURCE} {H264} {SDR}", clip := place.folder / "clip.mp4")
+        ffmpeg(f"-i {clip} -frames:v 10 -an -c:v v210", raw := place.folder / "raw.mov")  # which costs little to play
+        for protocol in PROTOCOLS:
+            hop = Hop(protocol)
+            into = {"type": "stream_in", "video": "1080p50", "enabled": True, "options": {"url": hop.listening}}
+            node = place.node(functions={"in": into})
+            node.wait_for_more("in-video", 25)
+            with running(f"-v fatal -re -stream_loop -1 -i {clip} -c copy {hop.output}"):
+                yield row(f"`stream_in`, {protocol.upper()}", *measure(node, "in"))
+            node.stop()
+            ports = {"video": {"connect": "clip"}, "audio": {"connect": "tone"}}
+            out_of = {"type": "stream_out", "video": "1080p50", "options": {"url": hop.calling}, "ports": ports}
+            senders = {"clip": {"video": "1080p50", "source": {"type": "file", "path": str(raw)}}, "tone": {"audio": 2}}
+            node = place.node(
+                senders={name: each | {"enabled": True} for name, each in senders.items()}, functions={"out": out_of}
+            )
+            with running(f"-v fatal {hop.input} -c copy -f null -"):
+                yield row(f"`stream_out`, {protocol.upper()}", *measure(node, "out"))
+            node.stop()
