@@ -20,7 +20,7 @@ from ._pictures import Pictures
 from ._sound import Sound, tracks_for
 
 _TAIL = 3  # seconds that are read to find the end
-_PREROLL = 0.5  # audio decoders need some history before their output is right
+_PREROLL = 0.5  # seconds until an audio decoder's output is right, and the times of frames that have none
 _JOINABLE = ("mpegts", "mpeg")  # files that can be joined end to end, timestamps and all
 _SOUNDINGS = 16
 _MAKE_UP_TIMES = 1  # FFmpeg's genpts, which PyAV sets, and which is wrong for reordered frames
@@ -56,6 +56,7 @@ class Clip:
 
     def pictures(self, position: float, format: VideoFormat) -> Pictures:
         """From the key frame before `position`."""
+        position -= 0 if self._timed else _PREROLL
         container, packets = self._read(position, lambda each: [moving_pictures(each) or each.streams.video[0]])
         decoder = PictureDecoder(moving_pictures(container) or container.streams.video[0], self._timed)
         return Pictures(decoder, packets, format)
@@ -130,17 +131,18 @@ class Clip:
         return max(declared, self._shown(key) or declared)
 
     def _find_end(self, position: float) -> float | None:
-        end: float | None = None
+        """A program stream leaves out some times, such as that of the last frame, which is decoded before others."""
+        end, untimed = None, 0.0
         with self._open(position) as container:
             lead = container.streams[self._lead]
             usual = float(1 / lead.guessed_rate) if lead.type == "video" and lead.guessed_rate else 0
             for packet in self._packets(container, [lead]):
                 duration = float((packet.duration or 0) * packet.time_base) or usual
                 if (shown := self._shown(packet)) is not None:
-                    end = max(shown + duration, end or shown)
-                elif end is not None:
-                    end += duration
-        return end
+                    end, untimed = max(shown + duration, end or shown), untimed * (packet.pts == packet.dts)
+                else:
+                    untimed = duration if packet.dts is not None else untimed + duration
+        return end and end + untimed
 
 
 def _version(path: Path) -> tuple[int, ...] | None:

@@ -22,7 +22,7 @@ from ._frames import Frames
 from ._packets import Packet
 from ._tracks import Track
 
-_BACKLOG_BYTES, _FEWEST_WAITING, _MOST_WAITING = 200_000_000, 4, 24
+_BACKLOG_BYTES, _FEWEST_WAITING, _MOST_WAITING = 200_000_000, 4, 16
 
 
 @dataclass(frozen=True)
@@ -148,9 +148,10 @@ class Encoder:
 def _conversion(like: av.VideoFrame, format: VideoFormat, track: Track) -> Filters:
     """To the encoder's chroma, field by field if it is interlaced, and with the marks that encoders read in a frame."""
     settings, aspect = track.settings, track.settings["sample_aspect_ratio"]
+    size = settings["width"], settings["height"]
     return Filters(
         like,
-        f"pad={settings['width']}:{settings['height']}",
+        f"pad={size[0]}:{size[1]}" if size != (like.width, like.height) else "null",
         f"setfield={format.interlace_mode.removeprefix('interlaced_') if format.interlaced else 'prog'}",
         f"scale=interl={int(format.interlaced)}:flags=bilinear",
         f"format={settings['pix_fmt']}",

@@ -13,6 +13,7 @@ Supply: TypeAlias = "Callable[[], Packet | None]"
 """Gives the next packet, or None while there is none. An empty packet ends its stream."""
 
 _MOST_ERRORS = 100  # in a row
+_DOUBTFUL = 1.1  # seconds from one packet of a stream to the next
 _BACK, _AHEAD = 0.5, 5.0  # seconds by which timestamps may jump without being a break
 
 
@@ -22,7 +23,32 @@ def moving_pictures(container: InputContainer) -> VideoStream | None:
 
 
 def demux(container: InputContainer, streams: Sequence[Stream]) -> Iterator[Packet]:
-    """The packets that can be read, and no empty one."""
+    """The packets that can be read, and no empty one. A timestamp that is far from both its neighbours is removed."""
+    last: dict[int, float] = {}
+    doubted: dict[int, tuple[Packet, float]] = {}
+    for packet in _readable(container, streams):
+        stream, time = packet.stream_index, decoding_time(packet)
+        if stream in doubted:
+            held, stamped = doubted.pop(stream)
+            if (
+                time is not None
+                and 0 <= time - last[stream] < abs(time - stamped)
+                and not last[stream] < stamped < time
+            ):
+                held.pts = held.dts = None
+            else:
+                last[stream] = stamped
+            yield held
+        if time is not None and abs(time - last.setdefault(stream, time)) > _DOUBTFUL:
+            doubted[stream] = packet, time
+            continue
+        if time is not None:
+            last[stream] = time
+        yield packet
+    yield from (held for held, _ in doubted.values())
+
+
+def _readable(container: InputContainer, streams: Sequence[Stream]) -> Iterator[Packet]:
     errors = 0
     while errors < _MOST_ERRORS:
         try:
@@ -30,6 +56,8 @@ def demux(container: InputContainer, streams: Sequence[Stream]) -> Iterator[Pack
                 if packet.size:
                     errors = 0
                     yield packet
+            return
+        except IndexError:  # PyAV's, at the end, if a stream has appeared since it opened the container
             return
         except (av.InvalidDataError, av.error.PatchWelcomeError):
             errors += 1

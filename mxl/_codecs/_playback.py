@@ -34,11 +34,13 @@ class Playback:
         with self._explained():
             self.clip = Clip(path)
 
-    def refresh(self) -> None:
-        """Take up the file that has replaced this one, if one has and it can be played yet."""
+    def refresh(self) -> bool:
+        """Take up the file that has replaced this one, if one has and it can be played yet. Says whether it did."""
         if self.clip.is_replaced():
             with contextlib.suppress(MxlError, av.FFmpegError):
                 self.clip, self._pictures, self._sound = Clip(self._path), None, None
+                return True
+        return False
 
     def prepare(self, format: VideoFormat, seconds: Fraction) -> Screen:
         """Decode and convert the picture at a place, so that drawing it takes no time."""

@@ -31,8 +31,6 @@ _MXF_RATES = tuple(Fraction(each) * scale for each in (24, 30, 48, 60) for scale
 
 @dataclass(frozen=True)
 class _Container:
-    """The first of its `codecs` is the usual one."""
-
     muxer: str
     options: dict[str, str]
     audio: str
@@ -44,7 +42,7 @@ _CONTAINERS = {
     ".mka": _Container("matroska", _matroska.OPTIONS, "pcm_f32le"),
     ".mov": _Container("mov", _FRAGMENTS, "pcm_f32le", ("h264", "prores", "dnxhr")),
     ".mp4": _Container("mp4", _FRAGMENTS, "aac", ("h264",)),
-    ".mxf": _Container("mxf", {}, "pcm_s24le", ("dnxhr", "prores", "h264")),
+    ".mxf": _Container("mxf", {}, "pcm_s24le", ("h264", "prores", "dnxhr")),
     ".wav": _Container("wav", {"rf64": "auto"}, "pcm_f32le"),
 }
 
@@ -93,7 +91,7 @@ class Recording:
     A new file begins at a change of format, a step back, a gap of 5 s, and after each `seconds` if that is given.
     """
 
-    def __init__(self, path: Path, codec: str | None, seconds: float | None = None) -> None:
+    def __init__(self, path: Path, codec: str, seconds: float | None = None) -> None:
         self._wanted, self._codec, self._seconds = path, codec, seconds
         self._file: _File | None = None
         self._closing: list[_File] = []
@@ -129,14 +127,14 @@ class Recording:
 
 
 class _File:
-    def __init__(self, wanted: Path, codec: str | None, first: Grain | Block, sound: Block | None) -> None:
+    def __init__(self, wanted: Path, codec: str, first: Grain | Block, sound: Block | None) -> None:
         suffix = wanted.suffix.lower()
         kind, video = _CONTAINERS[suffix], first.video if isinstance(first, Grain) else None
         if video is not None and (reason := _refusal(video, suffix)):
             raise MxlError(f"cannot record to {wanted}: {reason}")
         audio = first.format if isinstance(first, Block) else _expected(sound) if sound else None
         tracks, mxf = (
-            [video_track(video, _codec_for(video, codec or kind.codecs[0]))] if video else [],
+            [video_track(video, _codec_for(video, codec))] if video else [],
             kind.muxer == "mxf",
         )
         tracks += audio_tracks(audio, kind.audio, apart=mxf, rate=48000 if mxf else None) if audio else []

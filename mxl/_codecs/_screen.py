@@ -88,7 +88,9 @@ class _Fitting:
             *upright,
             *([scale, *light, f"scale={_EXACT}:{coding}"] if light else [f"{scale}:{coding}"]),
             "format=yuv422p10le",
-            f"pad={format.width}:{format.height}:{left}:{top}",
+            f"pad={format.width}:{format.height}:{left}:{top}"
+            if (width, height) != (format.width, format.height)
+            else "null",
         )
         self._alpha: Filters | None = None
         if format.alpha and (frame.format.has_palette or any(each.is_alpha for each in frame.format.components)):

@@ -75,12 +75,13 @@ class Incoming:
         return time
 
     def play(self, time: float, period: float, screen: Screen, out: Block) -> None:
-        """Show the picture that is nearest to a time, unless decoding is behind, and write the sound from there."""
+        """Show the picture that is nearest to a time, unless it comes too late, and write the sound from there."""
         if self._pictures is None:
             screen.show(None)
         else:
             self._picture_queue.skip_to_key(time - 1)
-            if showing := self._pictures.at(time + period / 2, _CATCH_UP):
+            showing = self._pictures.at(time + period / 2, _CATCH_UP)
+            if showing and time - showing[0].time < self._pictures.decoder.period + period / 2:
                 screen.show(*showing)
                 self._shown = True
         resample(self._sound.read, time * float(out.format.rate), 1 + self.skew, out.samples)

@@ -67,11 +67,17 @@ class Reception:
             began = monotonic()
             try:
                 receive()
-            except av.ExitError:  # its time ran out
-                self.link.lost("" if self._address.listening else "there is no answer")
             except Exception as error:
-                self.link.lost("" if self._closed.is_set() else reason(error))
+                self.link.lost("" if self._closed.is_set() else self._explain(error, monotonic() - began))
             self._closed.wait(began + RETRY - monotonic())
+
+    def _explain(self, error: Exception, seconds: float) -> str:
+        """FFmpeg has several errors for a wait that was cut short."""
+        if isinstance(error, av.FFmpegError) and self.link.connected:
+            return "the stream has stopped"
+        if isinstance(error, av.FFmpegError) and seconds >= _CONNECTING:
+            return "" if self._address.listening else "there is no answer"
+        return reason(error)
 
     def _datagrams(self) -> None:
         with contextlib.closing(Datagrams(self._address)) as port:
@@ -108,11 +114,9 @@ class Reception:
     def _ffmpeg(self) -> None:
         address, options = self._address, dict(_PROBING)
         if address.protocol == "rtsp":
-            options |= {
-                "rtsp_flags": "listen" if address.listening else "prefer_tcp",
-                "timeout": f"{SILENCE * 1e6:.0f}",
-                "listen_timeout": str(2 * _LISTENING),  # it refuses its own default
-            }
+            # FFmpeg refuses its own default for the time to listen, and listens if it is given any other.
+            listen = {"rtsp_flags": "listen", "listen_timeout": str(2 * _LISTENING)}
+            options |= listen if address.listening else {"rtsp_flags": "prefer_tcp"}
             options |= {key: value for key, value in address.options.items() if key == "rtsp_transport"}
         elif address.listening:
             options["listen"] = "1"

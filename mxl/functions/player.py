@@ -102,16 +102,17 @@ class _Deck:
         return self._playback.clip.length
 
     def refresh(self) -> None:
-        """A clip that is replaced on disk is taken up only while it is cued."""
-        if not self._seconds:
-            self._playback.refresh()
+        """A clip that is replaced on disk is taken up while it is cued, or as it starts again."""
+        if not self._seconds and self._playback.refresh():
             self._end = self.length
 
     def play(self, video: mxl.Grain, audio: mxl.Block, playing: bool, loop: bool) -> tuple[State, Fraction]:
         """Write one grain and its sound. Gives the state, and the grain's place in the clip."""
         period = 1 / video.format.index_rate
         steps = 0 if self._running_at is None else video.index - self._running_at
-        if playing and self._seconds >= self._end and (not steps or (loop and self._ended)):
+        again = playing and self._seconds >= self._end and (not steps or (loop and self._ended))
+        turning = playing and loop and self._seconds % self.length < period
+        if ((again or turning) and self._playback.refresh()) or again:
             self._seconds, self._end, steps = Fraction(0), self.length, 0
         if 1 < steps < 5 / period:  # calls were dropped, and it stays on time. More than that is a step of the clock.
             self._seconds += (steps - 1) * period

@@ -21,7 +21,7 @@ class Writing:
 class Record:
     """Writes what it receives to a file. `audio` adds sound to a picture."""
 
-    def __init__(self, *, codec: RecordingCodec | None = None, path: RecordingPath) -> None:
+    def __init__(self, *, codec: RecordingCodec = "h264", path: RecordingPath) -> None:
         self._recording = Recording(path, codec)
 
     def __call__(self, input: _Input, audio: _Sound | None = None) -> Writing:

@@ -25,7 +25,7 @@ class Recorder:
     def __init__(
         self,
         *,
-        codec: RecordingCodec | None = None,
+        codec: RecordingCodec = "h264",
         path: RecordingPath,
         segment_minutes: Annotated[float, Field(gt=0, le=10_000)] | None = None,
     ) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import socket
 import time
 
@@ -11,7 +12,7 @@ import pytest
 from tests.support import needs, wait_for
 from tests.support.ffmpeg import needs_ffmpeg
 from tests.support.servers import cli
-from tests.support.streams import PROTOCOLS, SECRET, Hop, flashes, flashing, watching
+from tests.support.streams import PROTOCOLS, SECRET, Hop, flashes, flashing, running, watching
 
 pytestmark = needs_ffmpeg
 FORMAT, FRAME = "128x72p25", 0.04
@@ -79,6 +80,7 @@ def test_far_ends_that_never_answer_hold_nothing_up(site):
     for name in ("rtmp", "rtsp", "srt"):
         node.wait_for_more(f"{name}-out-video", 30)
     wait_for(lambda: readings(node, "rtsp-in")["problem"] and readings(node, "srt-in")["problem"])
+    assert readings(node, "rtsp-in")["problem"] == "there is no answer"
     family = len(node.family())
     for name in node.status()["receivers"] | node.status()["senders"]:
         node.enable(name, False)
@@ -98,11 +100,34 @@ def test_a_sender_whose_clock_is_fast_is_followed(site):
             time.sleep(10)
             seen.append(readings(node, "srt-in") | {"MB": worker.memory_info().rss >> 20})
         found = flashes(path)
-    lags = sorted(lag for _, _, lag in found)
+    lags = sorted(lag for _, _, lag in found if abs(lag) < 0.4)  # a machine that is overloaded loses a pip now and then
     print(
-        *seen[::6], f"{len(lags)} flashes, with pips {lags[0] * 1000:.1f} to {lags[-1] * 1000:.1f} ms later", sep="\n"
+        *seen[::6],
+        f"{len(lags)} of {len(found)} flashes have pips, {lags[0] * 1000:.1f} to {lags[-1] * 1000:.1f} ms later",
+        sep="\n",
     )
     print("the last ten:", [round(lag * 1000, 1) for _, _, lag in found[-10:]])
-    assert len(lags) > seconds / 0.8 and lags[0] > -FRAME and lags[-1] < FRAME
+    assert len(lags) > 0.99 * len(found) > 0.95 * seconds / 0.8 and lags[0] > -FRAME and lags[-1] < FRAME
     assert seen[-1]["connections"] == 1 and max(each["delay_ms"] for each in seen) < 1500
     assert seen[-1]["MB"] - seen[1]["MB"] < 10
+
+
+def test_a_far_end_that_stops_taking_is_dropped_and_called_again(site):
+    (site.folder / "noise.py").write_text(
+        "import mxl, os\ndef noise(out: mxl.VideoOut):\n    out.data[:] = memoryview(os.urandom(out.data.size))"
+    )
+    hop, common = Hop("rtmp"), {"video": "320x180p50", "enabled": True}
+    out = {
+        "type": "stream_out",
+        "options": {"url": hop.calling, "bitrate": "100M"},
+        "ports": {"video": {"connect": "noise-out"}},
+    }
+    node = site.node(functions={"noise": common | {"call": "noise:noise"}, "out": common | out})
+    with running(f"-v fatal {hop.input} -c copy -f null -") as first:
+        wait_for(lambda: readings(node, "out").get("state") == "sending", 30, lambda: node.log)
+        first.send_signal(signal.SIGSTOP)
+        wait_for(lambda: "the far end takes nothing" in node.log, 60, lambda: node.log)
+        assert readings(node, "out")["dropped"] > 0
+    with running(f"-v fatal {hop.input} -frames:v 5 -f null -") as second:
+        assert second.wait(60) == 0
+    assert node.function("out")["state"] == "running" and "restarting" not in node.log

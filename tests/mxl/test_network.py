@@ -85,7 +85,7 @@ def rtp(number, payload):
     return b"\xb1\x21" + (number % 65536).to_bytes(2) + bytes(12) + b"\0\0\0\1" + bytes(4) + payload + b"\0\0\3"
 
 
-@given(st.integers(65400, 65536), st.sets(st.integers(1, 80), max_size=3), st.randoms())
+@given(st.integers(65400, 65536), st.sets(st.integers(1, 80), max_size=3), st.randoms(use_true_random=True))
 def test_rtp_comes_out_in_order_and_once(first, lost, chance):
     sent = [each for each in range(150) if each not in lost]
     arrived = [0, *sorted(sent[1:] + chance.sample(sent, 20), key=lambda each: each + chance.uniform(0, 8))]

@@ -95,3 +95,6 @@ def test_a_clip_that_arrives_or_is_replaced_is_cued(tmp_path):
     assert desk.run(26)[-1] == 1
     os.replace(counting_clip(tmp_path / "new.mov", 4, first=30), tmp_path / "a.mov")
     assert desk.run(26)[-1] == 30 and desk.run(4, playing=True) == [30, 31, 32, 33]
+    assert desk.run(2, loop=True, cue=1) == [30, 31]
+    os.replace(counting_clip(tmp_path / "new.mov", 6, first=40), tmp_path / "a.mov")
+    assert desk.run(9) == [32, 33, 40, 41, 42, 43, 44, 45, 40]

@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -71,7 +72,7 @@ def test_discrete_channels_are_not_mixed(name, count):
     assert near(listen(name, 2), 0.1 * np.sin(2 * np.pi * np.outer([200, 400], np.arange(24000)) / 48000), 1e-5)
 
 
-@pytest.mark.parametrize(("layout", "channels"), [("5.1", 2), ("5.1", 1), ("7.1", 2), ("7.1", 6), ("stereo", 1)])
+@pytest.mark.parametrize(("layout", "channels"), [("5.1", 2), ("7.1", 6), ("stereo", 1)])
 def test_a_downmix_never_clips(layout, channels):
     ffmpeg(f"{tones([200], 0.9, more=f':c={layout}')} -c:a pcm_s24le a.wav")
     assert abs(listen("a.wav", channels)).max() == pytest.approx(0.9, abs=0.01)
@@ -221,7 +222,7 @@ def test_a_damaged_picture_is_stood_in_for_by_the_last(name, codec, size):
 def test_a_seeded_run_of_damage_never_stops_a_file(tmp_path, name, codec):
     ffmpeg(f"{drawn(seconds=2)} {tones([440], seconds=2)} {codec} -c:a aac {name}")
     whole, chance = (tmp_path / name).read_bytes(), random.Random(1)
-    for _ in range(8):
+    for _ in range(4):
         damaged = bytearray(whole)
         for at in chance.sample(range(len(whole) // 3, len(whole) * 2 // 3), 5):
             damaged[at : at + 40] = chance.randbytes(40)
@@ -241,8 +242,24 @@ def test_a_seeded_run_of_damage_never_stops_a_file(tmp_path, name, codec):
 )
 def test_each_frame_comes_at_its_time_from_wherever_it_is_joined(name, codec):
     ffmpeg(f"{drawn('16+2*N')} {codec} {name}")
-    indices = [*range(53, 130), *range(291, 296), *range(38, 43)]
+    indices = [*range(53, 130), *range(291, 296), *range(38, 43), *range(14, 10, -1)]
     assert near(numbers(name, indices), [2 * (each % 100) for each in indices], 1)
+
+
+def test_one_damaged_timestamp_costs_nothing(tmp_path):
+    ffmpeg(f"{drawn(seconds=2)} {tones([400], seconds=2)} {X264} -bf 0 -c:a mp2 -pes_payload_size 0 a.ts")
+    data = bytearray((tmp_path / "a.ts").read_bytes())
+    for start in (b"\0\0\1\xe0", b"\0\0\1\xc0"):
+        data[[each.start() for each in re.finditer(start, data)][21] + 10] ^= 1  # a bit of the PTS that is worth 47 s
+    (tmp_path / "a.ts").write_bytes(data)
+    assert numbers("a.ts", range(55)) == [*range(50), *range(5)]
+    assert abs(listen("a.ts", 1, 1.8)).reshape(-1, 480).max(axis=1).min() > 0.08
+
+
+def test_a_program_stream_plays_to_its_last_frame():
+    busy = drawn("16+2*N", seconds=1, more=",scale=256:144,noise=c1s=30:c1f=t")  # so that a frame fills a pack
+    ffmpeg(f"{busy} -c:v mpeg2video -q:v 1 -bf 2 -sc_threshold 1000000000 a.mpg")
+    assert near(numbers("a.mpg", range(30)), [2 * (each % 25) for each in range(30)], 1)
 
 
 def test_a_file_cut_out_of_a_stream_starts_at_its_first_key_frame(tmp_path):

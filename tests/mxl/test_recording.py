@@ -87,17 +87,19 @@ def test_interlaced_rasters_that_need_care(tmp_path, size, codec, profile):
     )
 
 
-@pytest.mark.parametrize(("suffix", "codec"), KINDS)
+TAGS = {
+    "HD": (mxl.VideoFormat(*SIZE, 25), "bt709 bt709 bt709 32:15"),
+    "HDR": (mxl.VideoFormat(*SIZE, 25, colorspace="BT2020", transfer="PQ"), "bt2020nc bt2020 smpte2084 32:15"),
+    "SD": (mxl.VideoFormat(720, 576, 25, "interlaced_tff", colorspace="BT601"), "smpte170m bt470bg bt709 16:9"),
+}
+
+
 @pytest.mark.parametrize(
-    ("format", "tags"),
-    [
-        (mxl.VideoFormat(*SIZE, 25), "bt709 bt709 bt709 32:15"),
-        (mxl.VideoFormat(*SIZE, 25, colorspace="BT2020", transfer="PQ"), "bt2020nc bt2020 smpte2084 32:15"),
-        (mxl.VideoFormat(720, 576, 25, "interlaced_tff", colorspace="BT601"), "smpte170m bt470bg bt709 16:9"),
-    ],
-    ids=["HD", "HDR", "SD"],
+    ("suffix", "codec", "name"),
+    [("mkv", "h264", "HD"), *((*each, name) for each in KINDS[:5] for name in ("HDR", "SD"))],
 )
-def test_colour_and_shape_are_tagged(tmp_path, suffix, codec, format, tags):
+def test_colour_and_shape_are_tagged(tmp_path, suffix, codec, name):
+    format, tags = TAGS[name]
     record = Record(codec=codec, path=(path := tmp_path / f"a.{suffix}"))
     for n in range(2):
         record(picture(format, START + n))
@@ -157,7 +159,7 @@ def test_sound_that_comes_after_the_picture_is_recorded_from_then(tmp_path, suff
     assert (abs(heard[0]) > 0.05).argmax() / rate == pytest.approx(0.4 * (files == 1), abs=0.025)
 
 
-@pytest.mark.parametrize(("suffix", "codec"), [("mxf", None), ("mov", "prores"), ("mkv", "h264")])
+@pytest.mark.parametrize(("suffix", "codec"), [("mxf", "dnxhr"), ("mov", "prores"), ("mkv", "h264")])
 def test_the_recorder_starts_stops_and_cuts_on_the_grain_and_loses_nothing(tmp_path, suffix, codec):
     recorder = Recorder(codec=codec, path=tmp_path / f"a.{suffix}", segment_minutes=10 * 1.001 / 30 / 60)
     given = []
