@@ -3,16 +3,21 @@
 The picture is FFmpeg's `testsrc2` with a little noise, and the sound is stereo. It needs `ffmpeg`.
 """
 
+import itertools
 import shutil
 import tempfile
 import time
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
 
 import mxl
+from mxl._network._address import parse
 from mxl.functions.player import Player
 from mxl.functions.recorder import Recorder
+from mxl.functions.stream_out import StreamOut
 from tests.support import wait_for
 from tests.support.ffmpeg import ffmpeg
 from tests.support.streams import PROTOCOLS, Hop, running
@@ -59,6 +64,12 @@ def play(path, format, each=lambda grain, block: None, frames=FRAMES):
     return time.process_time() - began
 
 
+def decoded(path):
+    pictures = []
+    play(path, HD, lambda grain, block: pictures.append((grain.data.copy(), block)))
+    return pictures
+
+
 def files():
     if not shutil.which("ffmpeg"):
         return
@@ -67,8 +78,7 @@ def files():
             ffmpeg(f"{SOURCE} {codec}", path := Path(name, f"{number}.{suffix}"))
             format = mxl.VideoFormat(HD.width, HD.height, HD.rate, alpha="key" in what)
             yield row(f"Play {what}", play(path, format, frames=2 * FRAMES), 2 * FRAMES)
-        pictures = []
-        play(Path(name, "3.mov"), HD, lambda grain, block: pictures.append((grain.data.copy(), block)))
+        pictures = decoded(Path(name, "0.mp4"))
         for codec, suffix in RECORDED.items():
             recorder, grain = Recorder(codec=codec, path=Path(name, f"out.{suffix}")), mxl.testing.grain(HD)
             began = time.process_time()
@@ -78,20 +88,47 @@ def files():
             yield row(f"Record `{codec}` in .{suffix}", time.process_time() - began, FRAMES)
 
 
-def measure(node, name):
-    """The processor time of a function's processes, and the grains that it handled meanwhile."""
+def receiving(place, clip, hop):
+    """In a node, at the stream's own pace."""
+    node = place.node(
+        functions={"in": {"type": "stream_in", "video": "1080p50", "enabled": True, "options": {"url": hop.listening}}}
+    )
+    node.wait_for_more("in-video", 25)
+    worker = psutil.Process(node.status("in-video")["pid"])
+    with running(f"-v fatal -re -stream_loop -1 -i {clip} -c copy {hop.output}"):
+        wait_for(lambda: node.function("in")["readings"]["state"] == "receiving", 60, lambda: node.log)
+        time.sleep(2)
+        before = spent(worker)
+        time.sleep(SECONDS)
+        seconds = spent(worker) - before
+    node.stop()
+    return seconds, SECONDS * HD.rate
 
-    def look():
-        status = node.status(f"{name}-video")
-        worker = psutil.Process(status["pid"])
-        spent = sum(sum(each.cpu_times()[:2]) for each in (worker, *worker.children()))
-        return spent, status["count"] - node.function(name)["readings"].get("dropped", 0)
 
-    wait_for(lambda: node.function(name)["readings"].get("state") in ("receiving", "sending"), 60, lambda: node.log)
-    time.sleep(2)
-    before = look()
-    time.sleep(SECONDS)
-    return [after - earlier for after, earlier in zip(look(), before, strict=True)]
+def sending(pictures, hop):
+    """In this process and the one that sends, and slowly enough that a busy machine drops nothing."""
+    context = mxl.Context("out", {"video": HD, "audio": mxl.AudioFormat(2)})
+    grain, indices = mxl.testing.grain(HD), itertools.count(1)
+
+    def send():
+        time.sleep(0.06)
+        grain.index = next(indices)
+        grain.data, block = pictures[grain.index % FRAMES]
+        return function(grain, replace(block, index=960 * grain.index))
+
+    with (
+        closing(StreamOut(context, parse(hop.calling, sending=True))) as function,
+        running(f"-v fatal {hop.input} -c copy -f null -") as far_end,
+    ):
+        wait_for(lambda: send().state == "sending", 60)
+        ours = [psutil.Process(), *(each for each in psutil.Process().children() if each.pid != far_end.pid)]
+        before = sum(map(spent, ours))
+        dropped = [send() for _ in range(2 * FRAMES)][-1].dropped
+        return sum(map(spent, ours)) - before, 2 * FRAMES - dropped
+
+
+def spent(process):
+    return sum(process.cpu_times()[:2])
 
 
 def streams():
@@ -100,21 +137,7 @@ def streams():
         return
     with site() as place:
         ffmpeg(f"{SOURCE} {H264} {SDR}", clip := place.folder / "clip.mp4")
-        ffmpeg(f"-i {clip} -frames:v 10 -an -c:v v210", raw := place.folder / "raw.mov")  # which costs little to play
+        pictures = decoded(clip)
         for protocol in PROTOCOLS:
-            hop = Hop(protocol)
-            into = {"type": "stream_in", "video": "1080p50", "enabled": True, "options": {"url": hop.listening}}
-            node = place.node(functions={"in": into})
-            node.wait_for_more("in-video", 25)
-            with running(f"-v fatal -re -stream_loop -1 -i {clip} -c copy {hop.output}"):
-                yield row(f"`stream_in`, {protocol.upper()}", *measure(node, "in"))
-            node.stop()
-            ports = {"video": {"connect": "clip"}, "audio": {"connect": "tone"}}
-            out_of = {"type": "stream_out", "video": "1080p50", "options": {"url": hop.calling}, "ports": ports}
-            senders = {"clip": {"video": "1080p50", "source": {"type": "file", "path": str(raw)}}, "tone": {"audio": 2}}
-            node = place.node(
-                senders={name: each | {"enabled": True} for name, each in senders.items()}, functions={"out": out_of}
-            )
-            with running(f"-v fatal {hop.input} -c copy -f null -"):
-                yield row(f"`stream_out`, {protocol.upper()}", *measure(node, "out"))
-            node.stop()
+            yield row(f"`stream_in`, {protocol.upper()}", *receiving(place, clip, Hop(protocol)))
+            yield row(f"`stream_out`, {protocol.upper()}", *sending(pictures, Hop(protocol)))
