@@ -133,10 +133,8 @@ class _File:
         if video is not None and (reason := _refusal(video, suffix)):
             raise MxlError(f"cannot record to {wanted}: {reason}")
         audio = first.format if isinstance(first, Block) else _expected(sound) if sound else None
-        tracks, mxf = (
-            [video_track(video, _codec_for(video, codec))] if video else [],
-            kind.muxer == "mxf",
-        )
+        mxf = kind.muxer == "mxf"
+        tracks = [video_track(video, _codec_for(video, codec))] if video else []
         tracks += audio_tracks(audio, kind.audio, apart=mxf, rate=48000 if mxf else None) if audio else []
         self.path = _reserve(wanted)
         container = av.open(
