@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, authorization, control, faults, hosts, load, media, pixels
+from . import api, authorization, coding, control, faults, hosts, load, media, pixels
 from .common import HEADING
 
 SUITES = {
@@ -27,6 +27,8 @@ SUITES = {
     "frame": media.frame,
     "pixels": pixels.operations,
     "studio": pixels.studio,
+    "files": coding.files,
+    "streams": coding.streams,
     "sixteen": load.sixteen,
     "uhd": load.uhd,
     "channels": load.channels,
