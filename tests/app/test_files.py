@@ -1,5 +1,6 @@
 """Playing and recording files."""
 
+import itertools
 import os
 import resource
 import signal
@@ -133,8 +134,9 @@ def test_other_rates_shapes_and_stills_are_converted(site):
     assert "cannot play" in node.wait("broken", "failed")["detail"]
 
 
-@pytest.mark.parametrize("suffix", [".mkv", ".mov", ".mp4"])
-@pytest.mark.parametrize("ending", ["killed", "out of space"])
+@pytest.mark.parametrize(
+    ("ending", "suffix"), [*itertools.product(["killed", "out of space"], [".mkv", ".mov", ".mp4"]), ("killed", ".mxf")]
+)
 def test_a_recording_never_overwrites_and_plays_however_it_ends(site, suffix, ending):
     (precious := site.folder / f"take{suffix}").write_text("precious")
     node = site.node(receivers={"in": {"video": "any", "sink": {"type": "record", "path": str(precious)}}})
