@@ -127,11 +127,3 @@ class ChannelMap(TypedDict):
     outputs: dict[str, dict[str, Any]]
     map: dict[str, dict[str, Any]]
     pending: dict[str, Any]
-
-
-class NodeStatus(TypedDict):
-    """As the node gave it. The node's own OpenAPI page describes the rest."""
-
-    senders: dict[str, dict[str, Any]]
-    receivers: dict[str, dict[str, Any]]
-    domains: list[dict[str, Any]]

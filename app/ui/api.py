@@ -7,7 +7,7 @@ from typing import Annotated, Any, NotRequired
 from urllib.parse import urlsplit
 
 import orjson
-from fastapi import APIRouter, Depends, Path, Request, Response
+from fastapi import APIRouter, Request, Response, params
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
@@ -59,11 +59,7 @@ class Remap(_When):
 def router(controller: Controller, health: Health, host_names: Collection[str]) -> APIRouter:
     routes, view = Router(prefix="/api/v1", tags=["Controller"]), controller.view
     started, latest = tai_now(), ("", b"")
-
-    async def check_origin(request: Request) -> None:
-        _check_origin(request, host_names)
-
-    own_page_only = [Depends(check_origin)]
+    own_page_only = [same_origin(host_names)]
 
     @routes.get(
         "/overview",
@@ -144,27 +140,6 @@ def router(controller: Controller, health: Health, host_names: Collection[str]) 
             await controller.map_channels(view.find("device", device_id), body["action"], at=_time(body))
         )
 
-    @routes.get(
-        "/nodes/{node_id}/status", summary="The status of one of our own nodes", response_model=answers.NodeStatus
-    )
-    async def node_status(node_id: str) -> Response:
-        return JsonResponse(await controller.node_status(view.find("node", node_id)))
-
-    def add_preview(kind: str) -> None:
-        @routes.get(
-            f"/{kind}s/{{{kind}_id}}/preview.jpg",
-            summary=f"A {kind}'s newest picture",
-            response_class=Response,
-            responses={200: {"content": {"image/jpeg": {}}}},
-        )
-        async def preview(id: Annotated[str, Path(alias=f"{kind}_id")]) -> Response:
-            headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-            return Response(
-                await controller.preview(kind, view.find(kind, id)), media_type="image/jpeg", headers=headers
-            )
-
-    add_preview("sender")
-    add_preview("receiver")
     return routes
 
 
@@ -182,6 +157,15 @@ def _time(body: _When) -> int | None:
     if "at" in body:
         return parse_time(body["at"])
     return tai_now() + round(body["delay"] * 1e9) if body.get("delay") else None
+
+
+def same_origin(host_names: Collection[str]) -> params.Depends:
+    """The dependency of every route that changes something."""
+
+    async def check(request: Request) -> None:
+        _check_origin(request, host_names)
+
+    return params.Depends(check)
 
 
 def _check_origin(request: Request, host_names: Collection[str]) -> None:

@@ -17,7 +17,7 @@ from ..network import make_discovery, make_locator
 from ..security import CONTROLLER, make_security
 from ..server import Listener, background, operations_router
 from ..version import VERSION
-from . import api, hosts, user
+from . import api, functions, hosts, user, watching
 
 DEFAULT_PORT = 8000
 _STATIC = Path(__file__).parent / "static"
@@ -45,11 +45,15 @@ async def serve(config: ControllerConfig) -> None:
             """One that waits for its first user is ready for them."""
             return None if view.live or not security.can_read() else view.problem or "looking for a registry"
 
-        names = {"localhost", config.http.host, listener.host, *config.controller.allowed_hosts}
+        names = {
+            each.lower() for each in ("localhost", config.http.host, listener.host, *config.controller.allowed_hosts)
+        }
         routers = [
             _pages(),
             user.router(),
-            api.router(controller, health, {each.lower() for each in names}),
+            api.router(controller, health, names),
+            functions.router(controller, names),
+            watching.router(controller),
             hosts.router(controller),
             operations_router(not_ready, metrics),
         ]
@@ -57,7 +61,7 @@ async def serve(config: ControllerConfig) -> None:
             "nmos-mxl controller",
             routers,
             version=VERSION,
-            examples=lambda: api.examples(controller),
+            examples=lambda: api.examples(controller) | functions.examples(controller),
             cors=False,
             secure=listener.scheme == "https",
             dependencies=[Depends(reading)],

@@ -12,6 +12,7 @@ const METER_RANGE = 60; // dB
 
 export const live = new Map(); // the latest status of each sender and receiver of our own nodes, by id
 const cards = new Map(); // by container and id
+let ends = [];
 
 const words = (name) => (name ?? "unknown").replace("_", " ");
 
@@ -78,6 +79,11 @@ class Card {
     Object.assign(this.picture, { src: next.src, hidden: !this.hasPicture });
     URL.revokeObjectURL(old);
   }
+}
+
+// The overview, in which a picture's sound is looked for.
+export function knowEnds(model) {
+  ends = [...model.senders, ...model.receivers];
 }
 
 // `wanted` is a list of [kind, sender or receiver]. Cards that stay keep their pictures.

@@ -1,27 +1,33 @@
-// Keeps the page in step with the controller, and holds what both views share.
+// Keeps the page in step with the controller, and holds what the views share.
 
-import { startCards } from "./cards.js";
+import { knowEnds, startCards } from "./cards.js";
 import { drawChannels, openChannels, refreshChannels } from "./channels.js";
 import { byId, element, repeat } from "./common.js";
+import { drawFunctions } from "./functions.js";
 import { drawRouting } from "./routing.js";
 
 const MOST_ALERTS = 50;
 // Each key presses a button, and so does nothing when that button is disabled or out of sight.
-const ANYWHERE = { 1: "tab-routing", 2: "tab-channels" };
+const ANYWHERE = { 1: "tab-routing", 2: "tab-channels", 3: "tab-functions" };
 const IN_GRID = {
   matrix: { Enter: "take", " ": "preset", Delete: "disconnect", c: "cancel", n: "negotiate", t: "salvo" },
   map: { a: "apply", Escape: "revert" },
 };
+// What each view shows. The first part takes the focus.
+const VIEWS = {
+  routing: ["matrix", "routing", "routing-tools", "crosspoint"],
+  channels: ["map", "channels", "channel-tools"],
+  functions: ["functions"],
+};
 let tag = null, ourNodes = new Set();
 
 function showView(name) {
-  const routing = name === "routing";
-  for (const id of ["routing", "routing-tools", "crosspoint"]) byId(id).hidden = !routing;
-  for (const id of ["channels", "channel-tools"]) byId(id).hidden = routing;
-  byId("tab-routing").ariaPressed = routing;
-  byId("tab-channels").ariaPressed = !routing;
-  byId(routing ? "matrix" : "map").focus();
-  if (!routing) openChannels();
+  for (const [view, parts] of Object.entries(VIEWS)) {
+    for (const id of parts) byId(id).hidden = view !== name;
+    byId(`tab-${view}`).ariaPressed = view === name;
+  }
+  byId(VIEWS[name][0]).focus();
+  if (name === "channels") openChannels();
 }
 
 function showLink(text, good) {
@@ -62,8 +68,10 @@ async function refresh() {
   if (alerts.length > MOST_ALERTS) alerts.splice(MOST_ALERTS, Infinity, `and ${alerts.length - MOST_ALERTS} more`);
   showList(byId("alerts"), alerts.map((text) => element("li", "bad", text)), "None");
   showList(byId("nodes"), model.nodes.map(nodeItem), "None");
+  knowEnds(model);
   drawRouting(model);
   drawChannels(model);
+  drawFunctions(model);
 }
 
 document.addEventListener("keydown", (event) => {
@@ -74,8 +82,7 @@ document.addEventListener("keydown", (event) => {
   if (button?.offsetParent && !event.repeat) button.click();
   if (key === "/") byId("search").focus();
 });
-byId("tab-routing").onclick = () => showView("routing");
-byId("tab-channels").onclick = () => showView("channels");
+for (const view of Object.keys(VIEWS)) byId(`tab-${view}`).onclick = () => showView(view);
 
 showView("routing");
 repeat(refresh, 300);
