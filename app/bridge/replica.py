@@ -201,7 +201,7 @@ class Replica:
     async def _ask(self, bridge: Bridge, method: str, body: object = None) -> Offer:
         asked, had_problem = mxl.now(), self.clock_problem
         offer: Offer = await self._call(bridge, method, body, Offer)
-        self._clock = ClockOffset.measure(asked, parse_time(offer["time"]), mxl.now())
+        self._clock = ClockOffset.measure(asked, parse_time(offer["time"]), mxl.now()).refined(self._clock)
         if self.clock_problem and not had_problem:
             log.warning("%s", self.clock_problem)
         return offer

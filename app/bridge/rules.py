@@ -174,6 +174,12 @@ class ClockOffset(NamedTuple):
     def measure(cls, asked_ns: int, theirs_ns: int, answered_ns: int) -> "ClockOffset":
         return cls((theirs_ns - (asked_ns + answered_ns) // 2) / 1e9, abs(answered_ns - asked_ns) / 2e9)
 
+    def refined(self, earlier: "ClockOffset | None") -> "ClockOffset":
+        """An answer that was slow to come does not replace a sharper one, unless it contradicts it."""
+        if earlier and earlier.doubt < self.doubt and abs(self.seconds - earlier.seconds) <= self.doubt:
+            return earlier
+        return self
+
     def problem(self, theirs: str, ours: str) -> str | None:
         if abs(self.seconds) - self.doubt <= _CLOCK_TOLERANCE:
             return None

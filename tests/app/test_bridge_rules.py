@@ -129,6 +129,12 @@ def test_clocks_disagree_only_by_more_than_the_journey_explains(theirs_ms, answe
     assert problem is None if words is None else f"the clock of a is {words} that of b" in problem
 
 
+def test_a_slow_answer_replaces_a_sharp_one_only_if_the_clock_has_moved():
+    sharp, slow, moved = ClockOffset(0.001, 0.001), ClockOffset(0.05, 0.06), ClockOffset(37, 0.06)
+    assert [slow.refined(None), slow.refined(sharp), sharp.refined(slow)] == [slow, sharp, sharp]
+    assert moved.refined(sharp) == moved
+
+
 def test_the_bridge_is_configured_by_the_environment_beside_the_other_servers():
     environment = {
         "NMOS_MXL_BRIDGE__DOMAINS": "/a, /b",
