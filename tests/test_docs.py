@@ -1,6 +1,7 @@
 """The manual is held to the product."""
 
 import importlib
+import inspect
 import re
 import subprocess
 import sys
@@ -31,11 +32,26 @@ def test_every_public_name_is_in_the_library_page(package):
     assert {each.name for each in (ROOT / package.replace(".", "/")).glob("[!_]*.py")} <= {"text.py"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda each: each.name)
-def test_links_lead_somewhere_and_configurations_load(page, tmp_path):
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
-    for text in blocks(page, "yaml"):
+@pytest.mark.parametrize("package", PUBLIC)
+def test_every_public_class_function_and_method_has_a_docstring(package):
+    module = importlib.import_module(package)
+    named = {name: getattr(module, name) for name in module.__all__}
+    named = {name: each for name, each in named.items() if inspect.isclass(each) or inspect.isfunction(each)}
+    for name, owner in list(named.items()):
+        members = (key for key, each in vars(owner).items() if inspect.isfunction(each) or isinstance(each, property))
+        named |= {f"{name}.{key}": getattr(owner, key) for key in members if not key.startswith("_")}
+    undocumented = [name for name, each in named.items() if (inspect.getdoc(each) or f"{name}(").startswith(f"{name}(")]
+    assert undocumented == []
+
+
+@pytest.mark.parametrize("file", PAGES, ids=lambda each: each.name)
+def test_links_lead_somewhere_and_configurations_load(file, tmp_path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text()):
+        linked = file.parent / target if target else file
+        assert linked.exists()
+        headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-").lower() for each in headings]
+    for text in blocks(file, "yaml"):
         (tmp_path / "node.yaml").write_text(text)
         config = load(NodeConfig, tmp_path / "node.yaml", environment={})
         assert config.senders or config.functions

@@ -59,15 +59,18 @@ class BulkPropertiesManager(Object):
         return self._root.find(path[1:])
 
     def get_properties_by_path(self, path: list[str], recurse: bool, descriptors: bool) -> Json:
+        """Back up an object, and with `recurse` all that is below it."""
         top = self.find(path)
         below = top.below() if recurse and isinstance(top, Block) else ()
         wanted = (each for each in below if descriptors or each.control_class.fixed_role != "ClassManager")
         return {"validationFingerprint": None, "values": [_holder(each, descriptors) for each in (top, *wanted)]}
 
     def validate_set_properties_by_path(self, data: Json, path: list[str], recurse: bool, mode: int) -> list[Json]:
+        """What a restore would come to. It changes nothing."""
         return list(self._restore(data, path, recurse, writing=False))
 
     def set_properties_by_path(self, data: Json, path: list[str], recurse: bool, mode: int) -> list[Json]:
+        """Restore what can be restored, and say of each object what could not."""
         return list(self._restore(data, path, recurse, writing=True))
 
     def _restore(self, data: Json, path: list[str], recurse: bool, *, writing: bool) -> Iterator[Json]:

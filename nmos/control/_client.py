@@ -18,9 +18,11 @@ _AT_ONCE = 200  # commands in a message, which is then small enough for any devi
 class Socket(Protocol):
     """An open WebSocket, as the websockets package has one."""
 
-    async def send(self, message: str, /) -> None: ...
+    async def send(self, message: str, /) -> None:
+        """Send one message."""
 
-    async def recv(self) -> str | bytes: ...
+    async def recv(self) -> str | bytes:
+        """Wait for the next message."""
 
 
 class _Result(TypedDict):

@@ -43,12 +43,14 @@ class Bridges:
 
     @property
     def by_id(self) -> dict[str, Bridge]:
+        """Those that the registry has now."""
         if self._revision != self._view.revision:
             found = filter(None, map(self._read, self._view.resources["device"].values()))
             self._revision, self._found = self._view.revision, {each.id: each for each in found}
         return self._found
 
     def with_domain(self, domain_ids: Collection[str]) -> Bridge | None:
+        """The bridge that has any of these domains."""
         return next((each for each in self.by_id.values() if any(id in domain_ids for id in each.domains)), None)
 
     def beside(self, receiver: Json, domain_ids: Collection[str] | None) -> Bridge | None:
@@ -64,6 +66,7 @@ class Bridges:
         return await self._nodes.call(device, _CONTROL, method, path, body, shape)
 
     async def status(self, bridge: Bridge) -> Json:
+        """Its bandwidth, its replicas and its problems."""
         status: Json = await self.call(bridge, "GET", "status", None, answers.BridgeStatus)
         return status
 

@@ -55,6 +55,7 @@ class HostReceivers:
 
     @property
     def interests(self) -> list[Interest]:
+        """The flows that this host's receivers take, or are scheduled to."""
         return [each for reading in self._readings.values() for each in reading.interests]
 
     def expect(self, receiver_ids: Collection[str], seconds: float) -> None:

@@ -99,29 +99,36 @@ class Object:
     # NcObject's methods
 
     def get(self, id: Json) -> Any:
+        """Method 1m1: a property's value."""
         return self.read(self.declared(id).name)
 
     def set(self, id: Json, value: Any) -> None:
+        """Method 1m2. Raises `MethodError` if the property is read-only, or the value does not fit."""
         declared = self.declared(id)
         self.write(declared.name, self.check(declared, value))
 
     def get_sequence_item(self, id: Json, index: int) -> Any:
+        """Method 1m3."""
         return self._items(id, index)[index]
 
     def set_sequence_item(self, id: Json, index: int, value: Any) -> None:
+        """Method 1m4."""
         items = self._items(id, index, changing=True)
         self.set(id, [*items[:index], value, *items[index + 1 :]])
 
     def add_sequence_item(self, id: Json, value: Any) -> int:
+        """Method 1m5, which gives the new item's index."""
         items = self._items(id, changing=True)
         self.set(id, [*items, value])
         return len(items)
 
     def remove_sequence_item(self, id: Json, index: int) -> None:
+        """Method 1m6."""
         items = self._items(id, index, changing=True)
         self.set(id, [*items[:index], *items[index + 1 :]])
 
     def get_sequence_length(self, id: Json) -> int | None:
+        """Method 1m7. That of a null sequence is None."""
         items = self._items(id)
         return len(items) if items or self.get(id) is not None else None
 
@@ -168,19 +175,23 @@ class Block(Object):
     # NcBlock's methods
 
     def get_member_descriptors(self, recurse: bool) -> list[Json]:
+        """Method 2m1: its members, and with `recurse` theirs too."""
         return [_member(each) for each in self.below(recurse)]
 
     def find_members_by_path(self, path: list[str]) -> list[Json]:
+        """Method 2m2. The path starts below this block."""
         if not path:
             raise MethodError(Status.ParameterError, "path should have at least one role")
         return [_member(self.find(path))]
 
     def find_members_by_role(self, role: str, case_sensitive: bool, whole: bool, recurse: bool) -> list[Json]:
+        """Method 2m3. Without `whole`, any part of a role will do."""
         fold = str if case_sensitive else str.casefold
         wanted, roles = fold(role), ((each, fold(each.role)) for each in self.below(recurse))
         return [_member(each) for each, has in roles if (wanted == has if whole else wanted in has)]
 
     def find_members_by_class_id(self, class_id: list[int], derived: bool, recurse: bool) -> list[Json]:
+        """Method 2m4."""
         wanted, length = tuple(class_id), len(class_id) if derived else None
         return [_member(each) for each in self.below(recurse) if each.control_class.id[:length] == wanted]
 

@@ -118,15 +118,19 @@ class Monitor(Object):
     # NcReceiverMonitor's and NcSenderMonitor's methods
 
     def get_lost_packet_counters(self) -> list[Json]:
+        """What a receiver has lost since the last reset."""
         return self._counter(0, "lost", "that were overwritten before they were read, or that the writer skipped")
 
     def get_late_packet_counters(self) -> list[Json]:
+        """What came too late for a receiver since the last reset."""
         return self._counter(1, "late", "that were not there when they were needed")
 
     def get_transmission_error_counters(self) -> list[Json]:
+        """What a sender has skipped since the last reset."""
         return self._counter(0, "skipped", "that there was no time to make")
 
     def reset_counters_and_messages(self) -> None:
+        """The statuses stay as they are."""
         self._reset()
         self._publish()
 
