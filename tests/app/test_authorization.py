@@ -7,6 +7,7 @@ import json
 import logging
 import re
 import time
+from functools import partial
 
 import httpx
 import pytest
@@ -16,9 +17,11 @@ from joserfc.jwk import OctKey
 from playwright.sync_api import expect
 from starlette.responses import PlainTextResponse
 
+from mxl.fabrics import Carriers
 from nmos.authorization import Sessions
 from nmos_mxl import registry
-from nmos_mxl.config import ClientConfig, ConfigError, ControllerConfig, RegistryConfig, load
+from nmos_mxl.bridge import server as bridge
+from nmos_mxl.config import BridgeConfig, ClientConfig, ConfigError, ControllerConfig, RegistryConfig, load
 from nmos_mxl.server import Listener, background
 from nmos_mxl.ui import server as controller
 from tests.support.authorization import authority, bearer, key, running_authority
@@ -77,6 +80,11 @@ class Facility(contextlib.AsyncExitStack):
     async def controller(self):
         return await self.start(controller.serve, ControllerConfig)
 
+    async def bridge(self):
+        serve = partial(bridge.serve, carriers=self.enter_context(contextlib.closing(Carriers())))
+        settings = {"registry": {"urls": self.registry}, "bridge": {"domains": [self._domain.path]}}
+        return await self.start(serve, BridgeConfig, **settings)
+
     async def until(self, ask, is_right):
         async with asyncio.timeout(15):
             while not is_right(answer := await ask()):
@@ -131,7 +139,7 @@ async def ask(application, method, path, token):
     return sent[0]["status"], (re.match(r"Bearer error=(\w+)", challenge) or [None, None])[1]
 
 
-@pytest.mark.parametrize("kind", ["node", "registry", "controller"])
+@pytest.mark.parametrize("kind", ["node", "registry", "controller", pytest.param("bridge", marks=pytest.mark.process)])
 @served
 async def test_every_route_in_every_spelling_refuses_every_bad_token(facility, kind):
     async with facility:
