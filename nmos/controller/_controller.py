@@ -24,6 +24,7 @@ from ._functions import Functions
 from ._groups import Groups
 from ._nodes import CHANNEL_MAPPING, STATUS_SERVICE, Nodes
 from ._plans import Planner, Wishes
+from ._previews import Previews
 from ._senders import Senders
 from ._take import LOCKED, Take
 from ._transports import addresses, choices, is_fed
@@ -62,6 +63,7 @@ class Controller:
         self.view = view
         self._nodes = Nodes(view, client)
         self.functions = Functions(view, self._nodes)
+        self.previews = Previews(self._nodes)
         self.bridges, self.groups = Bridges(view, self._nodes), Groups(view)
         self._ends = Ends(view, self._nodes)
         self._senders, self._audience = Senders(view, self._nodes, self._ends), Audience(view, self._ends)
