@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import httpx
@@ -16,6 +17,7 @@ import psutil
 import mxl
 from nmos import format_time
 from tests.support import wait_for
+from tests.support.forking import Forked
 
 COMMAND = [sys.executable, "-P", "-m", "nmos_mxl"]
 START_TIME = 40
@@ -34,11 +36,23 @@ def free_port():
             return port
 
 
+def launch(command, env, out, err, cwd=None):
+    """A process that appends to those files. Under pytest our own command is forked, unless Python must see `env`."""
+    command, ours = list(map(str, command)), all(each.startswith("NMOS_MXL_") for each in env or ())
+    env = os.environ | QUIET | (env or {})
+    if command[: len(COMMAND)] == COMMAND and ours and "PYTEST_CURRENT_TEST" in os.environ:
+        return Forked(command[len(COMMAND) :], env, cwd, out, err)
+    with open(out, "a") as stdout, open(err, "a") as stderr:
+        return subprocess.Popen(command, stdout=stdout, stderr=stderr, env=env, cwd=cwd, stdin=subprocess.DEVNULL)
+
+
 def cli(*arguments, env=None, cwd=None):
-    command = [*COMMAND, *map(str, arguments)]
-    return subprocess.run(
-        command, capture_output=True, text=True, timeout=60, env=os.environ | QUIET | (env or {}), cwd=cwd
-    )
+    with tempfile.NamedTemporaryFile("r") as out, tempfile.NamedTemporaryFile("r") as err:
+        process = launch([*COMMAND, *arguments], env, out.name, err.name, cwd)
+        try:
+            return subprocess.CompletedProcess(arguments, process.wait(60), out.read(), err.read())
+        finally:
+            process.kill()
 
 
 def running(processes):
@@ -58,14 +72,12 @@ class Server:
     def __init__(self, command, log, *, port, env=None, verify=None, probe="/livez"):
         self.port, self.url = port, f"{'https' if verify else 'http'}://127.0.0.1:{port}"
         self.http = httpx.Client(base_url=self.url, timeout=30, trust_env=False, verify=verify or False)
-        self._command, self._log, self._env, self._probe = command, log, os.environ | QUIET | (env or {}), probe
+        self._command, self._log, self._env, self._probe = command, log, env or {}, probe
         self.start()
 
     def start(self):
-        with self._log.open("a") as log:
-            self.process = subprocess.Popen(
-                self._command, stdout=log, stderr=log, env=self._env, stdin=subprocess.DEVNULL
-            )
+        self._log.touch()
+        self.process = launch(self._command, self._env, self._log, self._log)
         try:
             wait_for(self._answers, START_TIME, lambda: self.log[-3000:])
         except BaseException:
