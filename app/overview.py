@@ -49,7 +49,8 @@ def overview(controller: Controller, health: Health) -> Json:
     senders, receivers, connections = [], [], health.connections()
     for each in view.resources["sender"].values():
         format, parameters = view.stream_of(each)
-        source = {"source_id": (view.get("flow", each["flow_id"]) or {}).get("source_id")}
+        source_id = (view.get("flow", each["flow_id"]) or {}).get("source_id")
+        source = {"source_id": source_id, "parents": _parents(view.get("source", source_id))}
         senders.append(
             describe("sender", each, format, _stream_summary(parameters)) | source | {"mbps": _mbps(parameters)}
         )
@@ -98,6 +99,11 @@ def fits(controller: Controller) -> Json:
         for _, sender in samples["sender"].values()
     ]
     return {"classes": classes, "mismatches": table}
+
+
+def _parents(source: Json | None) -> list[str]:
+    listed = (source or {}).get("parents")
+    return [each for each in listed if isinstance(each, str)] if isinstance(listed, list) else []
 
 
 def _order(item: Json) -> list[object]:

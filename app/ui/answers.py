@@ -75,9 +75,10 @@ class _End(_Item):
 
 
 class SenderItem(_End):
-    """`mbps` is what a copy of its flow takes between hosts."""
+    """`mbps` is what a copy of its flow takes between hosts. `parents` are the Sources that it is made from."""
 
     source_id: str | None
+    parents: list[str]
     mbps: float | None
 
 

@@ -9,6 +9,28 @@ export function element(tag, className = "", ...children) {
   return made;
 }
 
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+// Lists of the items, by their keys.
+export function gather(items, keyOf) {
+  const lists = new Map();
+  for (const item of items) (lists.get(keyOf(item)) ?? lists.set(keyOf(item), []).get(keyOf(item))).push(item);
+  return lists;
+}
+
+export const searchWords = () => byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
+
+// A test of whether a sender or receiver has all those words.
+export function matching(words) {
+  return (end) => words.every((word) => `${end.name} ${end.group?.name ?? ""} ${end.summary} ${end.transport}`.toLowerCase().includes(word) || end.id === word);
+}
+
+// A list that has not changed is left alone, so that focus stays where it is.
+export function showList(list, items, none) {
+  const next = element("ul", "", ...(items.length ? items : [element("li", "dim", none)]));
+  if (next.innerHTML !== list.innerHTML) list.replaceChildren(...next.children);
+}
+
 export function say(text, tone = "") {
   byId("message").className = tone;
   byId("message").textContent = text && `${new Date().toLocaleTimeString([], { hour12: false })}  ${text}`;

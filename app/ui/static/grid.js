@@ -3,7 +3,8 @@
 
 import { element } from "./common.js";
 
-const CELL = 24, LEFT = 290, TOP = 176;
+const SMALLEST = 24, FINGER = 32, LARGEST = 56; // cells, in pixels
+const PHONE = 600;
 const MOVES = {
   ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1],
   PageUp: [-20, 0], PageDown: [20, 0], Home: [0, -Infinity], End: [0, Infinity],
@@ -14,8 +15,9 @@ export class Grid {
   constructor(root, { corner, cell, moved, click }) {
     Object.assign(this, { root, corner, cell, moved, rows: [], columns: [], row: null, column: null, empty: "" });
     this.sheet = root.appendChild(element("div"));
-    root.addEventListener("scroll", () => this.drawSoon());
-    new ResizeObserver(() => this.drawSoon()).observe(root);
+    this.measure();
+    root.addEventListener("scroll", () => this.drawnAt === this.position() || this.drawSoon());
+    new ResizeObserver(() => this.drawSoon()).observe(root.parentElement);
     root.addEventListener("mousedown", (event) => {
       const { row, column } = event.target.dataset;
       if (event.button !== 0 || row === undefined) return;
@@ -28,8 +30,9 @@ export class Grid {
       if (!MOVES[event.key] || event.altKey || event.metaKey) return;
       event.preventDefault();
       const [down, right] = MOVES[event.key];
-      this.select(step(this.rows, this.row, down), step(this.columns, this.column, right));
-      this.reveal();
+      const row = step(this.rows, this.row, down), column = step(this.columns, this.column, right);
+      this.reveal(row, column);
+      this.select(row, column);
     });
   }
 
@@ -46,15 +49,32 @@ export class Grid {
     this.moved();
   }
 
-  reveal() {
-    const { root } = this, y = this.rows.indexOf(this.row) * CELL, x = this.columns.indexOf(this.column) * CELL;
-    root.scrollTop = Math.min(y - CELL, Math.max(root.scrollTop, y + CELL + TOP - root.clientHeight));
-    root.scrollLeft = Math.min(x - CELL, Math.max(root.scrollLeft, x + CELL + LEFT - root.clientWidth));
-    this.draw();
+  reveal(row, column) {
+    const { root, size, left, top } = this, y = this.rows.indexOf(row) * size, x = this.columns.indexOf(column) * size;
+    root.scrollTop = Math.min(y - size, Math.max(root.scrollTop, y + size + top - root.clientHeight));
+    root.scrollLeft = Math.min(x - size, Math.max(root.scrollLeft, x + size + left - root.clientWidth));
+  }
+
+  // Cells grow while the grid fits in its share of the view. What it does not need is left to the cards beside it.
+  measure() {
+    const { clientWidth: width, clientHeight: height } = this.root.parentElement, phone = innerWidth < PHONE;
+    [this.left, this.top] = phone ? [136, 116] : [290, 176];
+    const fitting = Math.min((width * 0.6 - this.left) / (this.columns.length || 1), (height - this.top) / (this.rows.length || 1));
+    this.size = phone ? FINGER : Math.max(SMALLEST, Math.min(LARGEST, Math.floor(fitting)));
+  }
+
+  position() {
+    return `${this.root.scrollLeft} ${this.root.scrollTop}`;
+  }
+
+  // Each of those lines that is in view, or nearly, with its index.
+  visible(lines, offset, length) {
+    const first = Math.max(0, Math.floor(offset / this.size) - 2);
+    return lines.slice(first, Math.ceil((offset + length) / this.size) + 2).map((line, place) => [first + place, line]);
   }
 
   inView() {
-    return visible(this.rows, this.root.scrollTop, this.root.clientHeight - TOP).map(([, row]) => row);
+    return this.visible(this.rows, this.root.scrollTop, this.root.clientHeight - this.top).map(([, row]) => row);
   }
 
   drawSoon() {
@@ -62,25 +82,36 @@ export class Grid {
   }
 
   draw() {
-    const { root, sheet } = this, width = `${LEFT + this.columns.length * CELL}px`;
-    Object.assign(sheet.style, { width, height: `${TOP + this.rows.length * CELL}px` });
+    this.measure();
+    const { root, sheet, size, left, top } = this, width = `${left + this.columns.length * size}px`;
+    Object.assign(sheet.style, { width, height: `${top + this.rows.length * size}px` });
+    root.style.setProperty("--cell", `${size}px`);
     Object.assign(root, { ariaRowCount: this.rows.length + 1, ariaColCount: this.columns.length + 1 });
     root.removeAttribute("aria-activedescendant");
-    const columns = visible(this.columns, root.scrollLeft, root.clientWidth - LEFT);
+    const columns = this.visible(this.columns, root.scrollLeft, root.clientWidth - left);
+    const across = (make) => columns.map(([x, column]) => {
+      const made = make(column);
+      made.style.left = `${left + x * size}px`;
+      if (made.role) made.ariaColIndex = x + 2;
+      return made;
+    });
     const corner = element("div", "corner", ...this.corner.map((text) => element("span", "", text)));
-    corner.style.width = `${LEFT}px`;
-    const head = element("div", "head", corner, ...columns.map(([x, column]) => place(heading("colhead", column, this.column), x)));
+    corner.role = "columnheader";
+    corner.style.width = `${left}px`;
+    const head = element("div", "head", corner, ...across((column) => heading("colhead", column, this.column)));
+    if (!this.rows.length || !this.columns.length) corner.append(element("p", "empty", this.empty));
     head.role = "row";
-    head.style.height = `${TOP}px`;
-    const rows = visible(this.rows, root.scrollTop, root.clientHeight - TOP).map(([y, row]) => {
+    head.style.height = `${top}px`;
+    const rows = this.visible(this.rows, root.scrollTop, root.clientHeight - top).map(([y, row]) => {
       const header = heading("rowhead", row, this.row);
-      header.style.width = `${LEFT}px`;
-      const line = element("div", "row", header, ...columns.map(([x, column]) => place(this.drawCell(row, column), x)));
+      header.style.width = `${left}px`;
+      const line = element("div", "row", header, ...across((column) => this.drawCell(row, column)));
       Object.assign(line, { role: "row", ariaRowIndex: y + 2 });
-      Object.assign(line.style, { top: `${TOP + y * CELL}px`, height: `${CELL}px`, width });
+      Object.assign(line.style, { top: `${top + y * size}px`, width });
       return line;
     });
-    sheet.replaceChildren(head, ...rows, ...(this.rows.length && this.columns.length ? [] : [element("p", "empty", this.empty)]));
+    this.drawnAt = this.position();
+    sheet.replaceChildren(head, ...rows);
   }
 
   drawCell(row, column) {
@@ -98,19 +129,9 @@ export class Grid {
   }
 }
 
-function visible(lines, offset, length) {
-  const first = Math.max(0, Math.floor(offset / CELL) - 2);
-  return lines.slice(first, Math.ceil((offset + length) / CELL) + 2).map((line, place) => [first + place, line]);
-}
-
 function step(lines, from, distance) {
   const choices = lines.filter((each) => !each.group);
   return choices[from ? Math.max(0, Math.min(choices.length - 1, choices.indexOf(from) + distance)) : 0];
-}
-
-function place(made, x) {
-  Object.assign(made.style, { left: `${LEFT + x * CELL}px`, width: `${CELL}px` });
-  return made;
 }
 
 function heading(kind, line, selected) {

@@ -6,7 +6,7 @@ const WELL = ["flowing", "idle", "starting"];
 let byDomain = new Map(), byReceiver = new Map();
 
 const rate = (mbps) => mbps >= 1000 ? `${(mbps / 1000).toFixed(2)} Gbit/s` : `${Number(mbps.toPrecision(3))} Mbit/s`;
-const hostOf = (end) => end.domains?.map((id) => byDomain.get(id)).find(Boolean);
+export const hostOf = (end) => end.domains?.map((id) => byDomain.get(id)).find(Boolean);
 
 // How a pair would cross: {text, trouble}, or null if it would not. One that is connected is told by its replica.
 export function crossing(sender, receiver) {

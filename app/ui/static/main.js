@@ -2,32 +2,41 @@
 
 import { knowEnds, startCards } from "./cards.js";
 import { drawChannels, openChannels, refreshChannels } from "./channels.js";
-import { byId, element, repeat } from "./common.js";
+import { byId, element, repeat, showList } from "./common.js";
+import { drawFlow } from "./flow.js";
 import { drawFunctions } from "./functions.js";
+import { followHosts } from "./hosts.js";
 import { drawRouting } from "./routing.js";
 
 const MOST_ALERTS = 50;
 // Each key presses a button, and so does nothing when that button is disabled or out of sight.
-const ANYWHERE = { 1: "tab-routing", 2: "tab-channels", 3: "tab-functions" };
+const ANYWHERE = { 1: "tab-routing", 2: "tab-channels", 3: "tab-functions", 4: "tab-flow" };
 const IN_GRID = {
   matrix: { Enter: "take", " ": "preset", Delete: "disconnect", c: "cancel", n: "negotiate", t: "salvo" },
   map: { a: "apply", Escape: "revert" },
 };
 // What each view shows. The first part takes the focus.
 const VIEWS = {
-  routing: ["matrix", "routing", "routing-tools", "crosspoint"],
+  routing: ["matrix", "routing", "search", "routing-tools", "crosspoint", "selected", "routing-legend"],
   channels: ["map", "channels", "channel-tools"],
   functions: ["functions"],
+  flow: ["drawing", "flow", "search", "flow-tools", "port", "selected", "flow-legend"],
 };
-let tag = null, ourNodes = new Set();
+let view, tag = null, ourNodes = new Set();
 
 function showView(name) {
-  for (const [view, parts] of Object.entries(VIEWS)) {
-    for (const id of parts) byId(id).hidden = view !== name;
-    byId(`tab-${view}`).ariaPressed = view === name;
-  }
-  byId(VIEWS[name][0]).focus();
+  view = name;
+  for (const id of Object.values(VIEWS).flat()) byId(id).hidden = !VIEWS[name].includes(id);
+  for (const each of Object.keys(VIEWS)) byId(`tab-${each}`).ariaPressed = each === name;
+  redraw();
+  byId(VIEWS[name][0]).focus({ preventScroll: true });
   if (name === "channels") openChannels();
+}
+
+// Each draws only if it is in view.
+function redraw() {
+  drawRouting();
+  drawFlow();
 }
 
 function showLink(text, good) {
@@ -42,12 +51,6 @@ function nodeItem(node) {
     item.append(Object.assign(element("a", "", "/docs"), { href, target: "_blank", rel: "noreferrer" }));
   }
   return item;
-}
-
-// A list that has not changed is left alone, so that focus stays where it is.
-function showList(list, items, none) {
-  const next = element("ul", "", ...(items.length ? items : [element("li", "dim", none)]));
-  if (next.innerHTML !== list.innerHTML) list.replaceChildren(...next.children);
 }
 
 async function refresh() {
@@ -70,21 +73,25 @@ async function refresh() {
   showList(byId("nodes"), model.nodes.map(nodeItem), "None");
   knowEnds(model);
   drawRouting(model);
+  drawFlow(model);
   drawChannels(model);
   drawFunctions(model);
 }
 
 document.addEventListener("keydown", (event) => {
-  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input, select")) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input:not([type=checkbox]), select, textarea")) return;
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   const button = byId(ANYWHERE[key] ?? IN_GRID[event.target.id]?.[key]);
   if (button || key === "/") event.preventDefault();
   if (button?.offsetParent && !event.repeat) button.click();
   if (key === "/") byId("search").focus();
 });
-for (const view of Object.keys(VIEWS)) byId(`tab-${view}`).onclick = () => showView(view);
+for (const name of Object.keys(VIEWS)) byId(`tab-${name}`).onclick = () => showView(name);
+byId("search").oninput = redraw;
+byId("search").addEventListener("keydown", (event) => ["Enter", "ArrowDown"].includes(event.key) && byId(VIEWS[view][0]).focus());
 
 showView("routing");
 repeat(refresh, 300);
 repeat(async () => byId("channels").hidden || refreshChannels(), 1000);
+followHosts(redraw);
 startCards((nodeId) => ourNodes.has(nodeId), () => drawRouting());

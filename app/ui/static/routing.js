@@ -1,9 +1,9 @@
 // The routing view: receivers down the side, senders along the top.
 
 import { live, showCards } from "./cards.js";
-import { byId, call, say } from "./common.js";
+import { byId, call, matching, say, searchWords } from "./common.js";
 import { Grid } from "./grid.js";
-import { crossing, followHosts } from "./hosts.js";
+import { crossing } from "./hosts.js";
 
 const WALL = 12; // cards at most
 const presets = new Map(); // sender id by receiver id
@@ -54,13 +54,10 @@ function lines(ends, words, otherSideFound) {
   ]);
 }
 
-function matching(words) {
-  return (end) => words.every((word) => `${end.name} ${end.summary} ${end.transport}`.toLowerCase().includes(word) || end.id === word);
-}
-
 export function drawRouting(latest = model) {
   model = latest;
-  const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean), format = byId("format").value;
+  if (byId("routing").hidden) return;
+  const words = searchWords(), format = byId("format").value;
   const [senders, receivers] = [model.senders, model.receivers].map((ends) => ends.filter((end) => !format || end.format === format));
   const rows = lines(receivers, words, senders.some(matching(words))), columns = lines(senders, words, receivers.some(matching(words)));
   const present = new Set([...model.senders, ...model.receivers].map((end) => end.id));
@@ -88,7 +85,7 @@ function drawCrosspoint() {
   Object.assign(byId("negotiate"), { hidden: kind !== "differs" || !sender.is11, disabled: busy });
   Object.assign(byId("replica"), { hidden: kind !== "apart", disabled: busy });
   Object.assign(byId("salvo"), { hidden: !presets.size, disabled: busy, textContent: `Take ${presets.size} preset${presets.size === 1 ? "" : "s"} (T)` });
-  showCards(byId("pair"), [["sender", sender], ["receiver", receiver]].filter(([, end]) => end));
+  if (!byId("routing").hidden) showCards(byId("pair"), [["sender", sender], ["receiver", receiver]].filter(([, end]) => end));
 }
 
 async function act(path, body, done, delay = Number(byId("delay").value) || 0) {
@@ -123,9 +120,7 @@ byId("preset").onclick = () => {
   else presets.set(grid.row.key, grid.column.key);
   drawRouting();
 };
-byId("search").oninput = byId("format").onchange = () => drawRouting();
-byId("search").addEventListener("keydown", (event) => ["Enter", "ArrowDown"].includes(event.key) && byId("matrix").focus());
+byId("format").onchange = () => drawRouting();
 byId("matrix").addEventListener("scrollend", drawWall);
 byId("matrix").addEventListener("keydown", (event) => event.key === "Escape" && (presets.clear(), drawRouting()));
 new ResizeObserver(drawWall).observe(byId("routing"));
-followHosts(() => drawRouting());
