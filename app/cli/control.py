@@ -84,7 +84,7 @@ def disconnect(
         groups = controller.groups
         found = [(groups if group else controller.view).find("receiver", each) for each in receivers]
         if group:
-            found = [one for each in found for some in groups.companions("receiver", each).values() for one in some]
+            found = groups.with_companions("receiver", found)
         outcome = await controller.disconnect(found, at=parse_at(at), dry_run=dry_run)
         await report(controller, outcome, lambda _: "disconnected", as_json, dry_run)
 

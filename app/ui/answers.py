@@ -121,6 +121,12 @@ class Outcome(TypedDict):
     undo: dict[str, Any]
 
 
+class Time(TypedDict):
+    """In TAI, as `seconds:nanoseconds`."""
+
+    now: str
+
+
 class ChannelMap(TypedDict):
     """Each part is by id, as the device's IS-08 API gave it."""
 

@@ -11,8 +11,8 @@ from fastapi import APIRouter, Request, Response, params
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
-from nmos import ApiError, parse_time, tai_now
-from nmos.controller import Controller, Health
+from nmos import ApiError, Json, format_time, parse_time, tai_now
+from nmos.controller import Controller, Health, Salvo, Salvos
 from nmos.http import JsonResponse, Router, documented
 
 from ..overview import fits, overview
@@ -39,16 +39,27 @@ class Connect(_When):
     negotiate: NotRequired[bool]
     favoured: NotRequired[str]
     replicated: NotRequired[bool]
+    group: NotRequired[bool]
 
 
 @_closed
 class Disconnect(_When):
     receivers: Annotated[list[str], _MOST]
+    group: NotRequired[bool]
 
 
 @_closed
 class Cancel(TypedDict):
     receivers: Annotated[list[str], _MOST]
+    group: NotRequired[bool]
+
+
+@_closed
+class Recall(_When):
+    salvo: Any
+    ramp_ms: NotRequired[Annotated[float, Field(ge=0, le=3_600_000)]]
+    every_route: NotRequired[bool]
+    dry_run: NotRequired[bool]
 
 
 @_closed
@@ -59,7 +70,15 @@ class Remap(_When):
 def router(controller: Controller, health: Health, host_names: Collection[str]) -> APIRouter:
     routes, view = Router(prefix="/api/v1", tags=["Controller"]), controller.view
     started, latest = tai_now(), ("", b"")
-    own_page_only = [same_origin(host_names)]
+    own_page_only, groups, salvos = [same_origin(host_names)], controller.groups, Salvos(controller)
+
+    def receivers_of(body: Disconnect | Cancel) -> list[Json]:
+        found = [view.find("receiver", each) for each in body["receivers"]]
+        return groups.with_companions("receiver", found) if body.get("group") else found
+
+    @routes.get("/time", summary="The controller's clock", response_model=answers.Time)
+    async def time() -> Response:
+        return JsonResponse({"now": format_time(tai_now())}, headers={"Cache-Control": "no-store"})
 
     @routes.get(
         "/overview",
@@ -87,9 +106,17 @@ def router(controller: Controller, health: Health, host_names: Collection[str]) 
         ),
     )
     async def connect(body: Connect) -> Response:
-        """Senders and receivers go by id or label. `at` is a TAI time, and `delay` is seconds from now."""
+        """Senders and receivers go by id or label. `at` is a TAI time, and `delay` is seconds from now.
+
+        With `group`, the rest of each pair's groups are connected too, all on the same grain.
+        """
+        asked = [
+            (view.find("sender", each["sender"]), view.find("receiver", each["receiver"])) for each in body["routes"]
+        ]
+        pairs = [each for pair in asked for each in groups.routes(*pair)] if body.get("group") else asked
         outcome = await controller.connect(
-            [(view.find("sender", each["sender"]), view.find("receiver", each["receiver"])) for each in body["routes"]],
+            pairs,
+            together=body.get("group", False) and len(pairs) > 1,
             at=_time(body),
             negotiate=body.get("negotiate", False),
             favoured=view.find("receiver", body["favoured"]) if "favoured" in body else None,
@@ -105,8 +132,7 @@ def router(controller: Controller, health: Health, host_names: Collection[str]) 
         openapi_extra=documented(examples={"Now": {"receivers": ["{receiver_id}"]}}),
     )
     async def disconnect(body: Disconnect) -> Response:
-        receivers = [view.find("receiver", each) for each in body["receivers"]]
-        return JsonResponse(asdict(await controller.disconnect(receivers, at=_time(body))))
+        return JsonResponse(asdict(await controller.disconnect(receivers_of(body), at=_time(body))))
 
     @routes.post(
         "/cancel",
@@ -116,9 +142,29 @@ def router(controller: Controller, health: Health, host_names: Collection[str]) 
         openapi_extra=documented(examples={"One": {"receivers": ["{receiver_id}"]}}),
     )
     async def cancel(body: Cancel) -> Response:
-        return JsonResponse(
-            asdict(await controller.cancel([view.find("receiver", each) for each in body["receivers"]]))
+        return JsonResponse(asdict(await controller.cancel(receivers_of(body))))
+
+    @routes.get("/salvo", summary="Every route and parameter, as a salvo", response_model=Salvo)
+    async def salvo() -> Response:
+        return JsonResponse(await salvos.save(health.connections()), headers={"Cache-Control": "no-store"})
+
+    @routes.post(
+        "/recall",
+        summary="Put a salvo into effect, all at one time",
+        response_model=answers.Outcome,
+        dependencies=own_page_only,
+        openapi_extra=documented(examples={"One route": {"salvo": {"routes": {"{receiver_id}": "{sender_id}"}}}}),
+    )
+    async def recall(body: Recall) -> Response:
+        """`salvo` is what `/salvo` gave, or an answer's `undo`. `every_route` also makes those that seem to be so."""
+        outcome = await salvos.recall(
+            body["salvo"],
+            at=_time(body),
+            ramp_ms=body.get("ramp_ms", 0),
+            every_route=body.get("every_route", False),
+            dry_run=body.get("dry_run", False),
         )
+        return JsonResponse(asdict(outcome))
 
     @routes.get(
         "/devices/{device_id}/map",

@@ -1,6 +1,7 @@
 """Natural groups (BCP-002-01): the picture, sound and data that are routed together."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._errors import ApiError
@@ -71,6 +72,10 @@ class Groups:
 
         share = [each["id"] for each in members[own]].index(end["id"]) // size(own)
         return {format: each[share * size(format) : (share + 1) * size(format)] for format, each in members.items()}
+
+    def with_companions(self, kind: str, ends: Iterable[Json]) -> list[Json]:
+        """Those senders or receivers, and all that go with them."""
+        return [each for end in ends for some in self.companions(kind, end).values() for each in some]
 
     def routes(self, sender: Json, receiver: Json) -> list[tuple[Json, Json]]:
         """That pair, and then their companions, paired by format in the order of their roles."""

@@ -51,22 +51,26 @@ class Salvos:
         return {"routes": dict(sorted(routes.items())), "parameters": dict(sorted(parameters.items()))}
 
     async def recall(
-        self, document: object, *, at: int | None = None, ramp_ms: float = 0, dry_run: bool = False
+        self,
+        document: object,
+        *,
+        at: int | None = None,
+        ramp_ms: float = 0,
+        every_route: bool = False,
+        dry_run: bool = False,
     ) -> Outcome:
         """Everything changes at one time, and what is already so is left alone. `results` has the functions too.
 
         Raises `ApiError` if a name is unknown or a value is refused. If a connection fails, nothing is changed.
+        `every_route` leaves no route alone, for an undo so prompt that the registry may not yet show the take.
         """
         salvo, view, controller = check(Salvo, document, "salvo"), self._view, self._controller
         routes, stopping = [], []
         for name, source in salvo.get("routes", {}).items():
             receiver, sender = view.find("receiver", name), None if source is None else view.find("sender", source)
-            now = receiver["subscription"]
-            if sender is None and now["active"]:
+            if sender is None and (every_route or receiver["subscription"]["active"]):
                 stopping.append(receiver)
-            elif sender and not (
-                now["active"] and now["sender_id"] == sender["id"] and sender["subscription"]["active"]
-            ):
+            elif sender and (every_route or not _takes(receiver, sender)):
                 routes.append((sender, receiver))
         changes = await self._changes(salvo.get("parameters", {}))
         outcome = Outcome()
@@ -102,3 +106,8 @@ class Salvos:
         except ApiError as error:
             return Outcome([result | {"code": error.status, "error": error.message}])
         return Outcome([result], undo={"parameters": {f"{self._view.handle('node', node)}/{name}": before}})
+
+
+def _takes(receiver: Json, sender: Json) -> bool:
+    now = receiver["subscription"]
+    return bool(now["active"] and now["sender_id"] == sender["id"] and sender["subscription"]["active"])

@@ -1,22 +1,24 @@
 // The IS-08 view. Edits gather until they are applied, since a valid map may take several.
 
 import { showCards } from "./cards.js";
-import { byId, call, element, say } from "./common.js";
+import { byId, call, count, element, say } from "./common.js";
 import { Grid } from "./grid.js";
 
 const NOTHING = { inputs: {}, outputs: {}, map: {}, pending: {} };
 const UNROUTED = { input: null, channel_index: null };
+const MOST_INPUTS = 8; // that have cards
 const edits = new Map(); // by row key: [output, channel, entry]
-let model = { devices: [], senders: [] }, found = NOTHING, shownText = "";
+let model = { devices: [], senders: [], receivers: [] }, found = NOTHING, shownText = "";
 
 const grid = new Grid(byId("map"), {
   corner: ["Outputs ↓", "Inputs →"],
+  share: [0.98, 0.55],
   cell: (row, column) => {
     const is = (entry) => entry?.input === column.id && entry?.channel_index === column.channel;
     const active = is(found.map[row.id]?.[row.channel]), edit = edits.get(row.key)?.[2];
     const kind = !allowed(row, column) ? "never" : is(edit) ? "preset" : active ? (edit ? "leaving" : "on") : "fits";
     const words = { never: "not routable", preset: "to be routed", leaving: "to be removed", on: "routed", fits: "free" };
-    return { kind, text: `${column.id ? `${column.id} ${column.label}` : "silence"} → ${row.id} ${row.label}: ${words[kind]}` };
+    return { kind, text: `${column.name ?? "silence"} → ${row.name}: ${words[kind]}` };
   },
   moved: () => {},
   click: toggle,
@@ -45,9 +47,10 @@ function lines(side) {
   return Object.entries(side).flatMap(([id, each]) => {
     const { block_size: size = 1, reordering = true } = each.caps ?? {};
     const note = [size > 1 && `blocks of ${size}`, !reordering && "fixed order"].filter(Boolean).join(", ");
+    const name = each.properties?.name || id;
     return [
-      { key: id, label: each.properties?.name ?? id, note, group: true },
-      ...each.channels.map(({ label }, channel) => ({ key: `${id}:${channel}`, label, note: String(channel), id, channel })),
+      { key: id, label: name, note, group: true },
+      ...each.channels.map(({ label }, channel) => ({ key: `${id}:${channel}`, label, name: `${name} ${label}`, note: String(channel), id, channel })),
     ];
   });
 }
@@ -58,7 +61,11 @@ function draw() {
   byId("apply").disabled = byId("revert").disabled = !edits.size;
   byId("map-note").textContent = [edits.size && `${edits.size} to apply`, pending && `${pending} scheduled`].filter(Boolean).join(", ");
   const sources = Object.values(found.outputs).map((each) => each.source_id);
-  showCards(byId("outputs"), model.senders.filter((end) => end.source_id && sources.includes(end.source_id)).map((end) => ["sender", end]));
+  const parents = Object.values(found.inputs).map((each) => each.parent?.id);
+  showCards(byId("outputs"), [
+    ...model.senders.filter((end) => end.source_id && sources.includes(end.source_id)).map((end) => ["sender", end]),
+    ...model.receivers.filter((end) => end.active && parents.includes(end.id)).slice(0, MOST_INPUTS).map((end) => ["receiver", end]),
+  ]);
 }
 
 export async function refreshChannels() {
@@ -100,12 +107,12 @@ function forget() {
 byId("device").onchange = () => (forget(), refreshChannels());
 byId("revert").onclick = () => (edits.clear(), draw());
 byId("apply").onclick = async () => {
-  const action = Object.create(null), count = edits.size;
+  const action = Object.create(null), changes = edits.size;
   for (const [output, channel, entry] of edits.values()) (action[output] ??= {})[channel] = entry;
   try {
     await call(`devices/${byId("device").value}/map`, { action });
     edits.clear();
-    say(`${count} channel${count === 1 ? "" : "s"} changed`, "good");
+    say(`${count(changes, "channel")} changed`, "good");
   } catch (error) {
     say(error.message, "bad");
   }

@@ -1,5 +1,7 @@
 // What every part of the page uses. Text only ever enters the page as text nodes.
 
+const MOST_NAMED = 4;
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, className = "", ...children) {
@@ -10,6 +12,12 @@ export function element(tag, className = "", ...children) {
 }
 
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+// The first few, and how many more there are.
+export function listed(texts) {
+  const more = texts.length - MOST_NAMED;
+  return (more > 1 ? [...texts.slice(0, MOST_NAMED), `and ${more} more`] : texts).join(", ");
+}
 
 // Lists of the items, by their keys.
 export function gather(items, keyOf) {

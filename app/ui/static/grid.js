@@ -12,8 +12,9 @@ const MOVES = {
 
 export class Grid {
   // `cell(row, column)` gives {kind, text}. `click` is called with the number of clicks.
-  constructor(root, { corner, cell, moved, click }) {
-    Object.assign(this, { root, corner, cell, moved, rows: [], columns: [], row: null, column: null, empty: "" });
+  // `share` is how much of its view's width and height it may grow to.
+  constructor(root, { corner, share, cell, moved, click }) {
+    Object.assign(this, { root, corner, share, cell, moved, rows: [], columns: [], row: null, column: null, empty: "" });
     this.sheet = root.appendChild(element("div"));
     this.measure();
     root.addEventListener("scroll", () => this.drawnAt === this.position() || this.drawSoon());
@@ -55,11 +56,11 @@ export class Grid {
     root.scrollLeft = Math.min(x - size, Math.max(root.scrollLeft, x + size + left - root.clientWidth));
   }
 
-  // Cells grow while the grid fits in its share of the view. What it does not need is left to the cards beside it.
+  // Cells grow while the grid fits in its share of the view. What it does not need is left to the cards.
   measure() {
     const { clientWidth: width, clientHeight: height } = this.root.parentElement, phone = innerWidth < PHONE;
     [this.left, this.top] = phone ? [136, 116] : [290, 176];
-    const fitting = Math.min((width * 0.6 - this.left) / (this.columns.length || 1), (height - this.top) / (this.rows.length || 1));
+    const fitting = Math.min((width * this.share[0] - this.left) / (this.columns.length || 1), (height * this.share[1] - this.top) / (this.rows.length || 1));
     this.size = phone ? FINGER : Math.max(SMALLEST, Math.min(LARGEST, Math.floor(fitting)));
   }
 

@@ -2,22 +2,25 @@
 
 import { knowEnds, startCards } from "./cards.js";
 import { drawChannels, openChannels, refreshChannels } from "./channels.js";
-import { byId, element, repeat, showList } from "./common.js";
+import { byId, element, gather, listed, repeat, showList } from "./common.js";
 import { drawFlow } from "./flow.js";
 import { drawFunctions } from "./functions.js";
 import { followHosts } from "./hosts.js";
 import { drawRouting } from "./routing.js";
+import "./salvos.js";
+import { drawPending, startTakes } from "./takes.js";
 
 const MOST_ALERTS = 50;
 // Each key presses a button, and so does nothing when that button is disabled or out of sight.
-const ANYWHERE = { 1: "tab-routing", 2: "tab-channels", 3: "tab-functions", 4: "tab-flow" };
+const ANYWHERE = { 1: "tab-routing", 2: "tab-channels", 3: "tab-functions", 4: "tab-flow", g: "groups", u: "undo" };
 const IN_GRID = {
   matrix: { Enter: "take", " ": "preset", Delete: "disconnect", c: "cancel", n: "negotiate", t: "salvo" },
   map: { a: "apply", Escape: "revert" },
 };
+const BOXES = { "/": "search", d: "delay" }; // keys that go to a box
 // What each view shows. The first part takes the focus.
 const VIEWS = {
-  routing: ["matrix", "routing", "search", "routing-tools", "crosspoint", "selected", "routing-legend"],
+  routing: ["matrix", "routing", "search", "routing-tools", "crosspoint", "selected", "salvo-files", "routing-legend"],
   channels: ["map", "channels", "channel-tools"],
   functions: ["functions"],
   flow: ["drawing", "flow", "search", "flow-tools", "port", "selected", "flow-legend"],
@@ -66,7 +69,8 @@ async function refresh() {
   }
   showLink(model.live ? `Registry ${model.registry}` : model.problem || "Looking for a registry", model.live);
   ourNodes = new Set(model.nodes.filter((node) => node.status_href).map((node) => node.id));
-  const alerts = [...model.senders, ...model.receivers].filter((end) => end.alert).map((end) => `${end.name}: ${end.alert}`);
+  const ailing = gather([...model.senders, ...model.receivers].filter((end) => end.alert), (end) => end.alert);
+  const alerts = [...ailing].map(([alert, ends]) => `${listed(ends.map((end) => end.name))}: ${alert}`);
   alerts.push(...model.faults);
   if (alerts.length > MOST_ALERTS) alerts.splice(MOST_ALERTS, Infinity, `and ${alerts.length - MOST_ALERTS} more`);
   showList(byId("alerts"), alerts.map((text) => element("li", "bad", text)), "None");
@@ -74,6 +78,7 @@ async function refresh() {
   knowEnds(model);
   drawRouting(model);
   drawFlow(model);
+  drawPending(model);
   drawChannels(model);
   drawFunctions(model);
 }
@@ -82,16 +87,20 @@ document.addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input:not([type=checkbox]), select, textarea")) return;
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   const button = byId(ANYWHERE[key] ?? IN_GRID[event.target.id]?.[key]);
-  if (button || key === "/") event.preventDefault();
+  const box = byId(BOXES[key]);
+  if (button || box) event.preventDefault();
   if (button?.offsetParent && !event.repeat) button.click();
-  if (key === "/") byId("search").focus();
+  box?.focus();
+  box?.select();
 });
 for (const name of Object.keys(VIEWS)) byId(`tab-${name}`).onclick = () => showView(name);
 byId("search").oninput = redraw;
 byId("search").addEventListener("keydown", (event) => ["Enter", "ArrowDown"].includes(event.key) && byId(VIEWS[view][0]).focus());
+byId("delay").addEventListener("keydown", (event) => event.key === "Enter" && byId("matrix").focus());
 
 showView("routing");
 repeat(refresh, 300);
 repeat(async () => byId("channels").hidden || refreshChannels(), 1000);
 followHosts(redraw);
+startTakes(redraw);
 startCards((nodeId) => ourNodes.has(nodeId), () => drawRouting());

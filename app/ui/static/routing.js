@@ -1,26 +1,29 @@
 // The routing view: receivers down the side, senders along the top.
 
 import { live, showCards } from "./cards.js";
-import { byId, call, matching, say, searchWords } from "./common.js";
+import { byId, count, matching, searchWords } from "./common.js";
 import { Grid } from "./grid.js";
 import { crossing } from "./hosts.js";
+import { busy, cancel, change } from "./takes.js";
 
 const WALL = 12; // cards at most
 const presets = new Map(); // sender id by receiver id
-let model = { nodes: [], senders: [], receivers: [] }, busy = false;
+let model = { nodes: [], senders: [], receivers: [] };
 
 const grid = new Grid(byId("matrix"), {
   corner: ["Receivers ↓", "Senders →"],
+  share: [0.6, 1],
   cell: (row, column) => {
     const { kind, reason, far } = judge(column.end, row.end);
     const trouble = kind === "on" && (row.end.alert || far?.trouble || (live.get(row.key)?.state ?? "receiving") !== "receiving");
+    const due = row.end.pending?.active ? row.end.pending.sender_id === column.key : false, leaving = kind === "on" && row.end.pending && !due;
     return {
-      kind: `${presets.get(row.key) === column.key ? "preset" : trouble ? "on trouble" : kind}${far ? " far" : ""}`,
-      text: `${column.end.name} → ${row.end.name}: ${reason}`,
+      kind: `${presets.get(row.key) === column.key ? "preset" : due ? "pending" : leaving ? "leaving" : trouble ? "on trouble" : kind}${far ? " far" : ""}`,
+      text: `${column.end.name} → ${row.end.name}: ${reason}${due ? "; a take is pending" : leaving ? "; a change is pending" : trouble ? "; in trouble" : ""}`,
     };
   },
   moved: drawCrosspoint,
-  click: (count) => count === 2 && byId("take").click(),
+  click: (clicks) => clicks === 2 && byId("take").click(),
 });
 
 function judge(sender, receiver) {
@@ -48,7 +51,7 @@ function lines(ends, words, otherSideFound) {
   return nodes.filter((node) => grouped.get(node.id).length).flatMap((node) => [
     { key: node.id ?? "", label: node.label, group: true },
     ...grouped.get(node.id).map((end) => ({
-      key: end.id, label: end.label, note: [!end.transport.startsWith("mxl") && end.transport, end.summary, !end.is05 && "no IS-05"].filter(Boolean).join(" · "), end,
+      key: end.id, label: end.label, note: [!end.function && end.group?.name, !end.transport.startsWith("mxl") && end.transport, end.summary, !end.is05 && "no IS-05"].filter(Boolean).join(" · "), end,
       lamp: `${end.format}${end.active ? " active" : ""}${end.alert ? " alert" : ""}`,
     })),
   ]);
@@ -76,7 +79,8 @@ function drawWall() {
 function drawCrosspoint() {
   const sender = grid.column?.end, receiver = grid.row?.end;
   const { kind, reason } = sender && receiver ? judge(sender, receiver) : {};
-  byId("verdict").textContent = kind ? `${sender.name} → ${receiver.name}: ${reason}` : "Pick a crosspoint with the mouse or the arrow keys.";
+  const groups = kind && withGroups(sender, receiver) ? `. With their groups, ${sender.group.name} → ${receiver.group.name}` : "";
+  byId("verdict").textContent = kind ? `${sender.name} → ${receiver.name}: ${reason}${groups}` : "Pick a crosspoint with the mouse or the arrow keys.";
   byId("verdict").className = { on: "good", differs: "warn", apart: "bad", fits: "" }[kind] ?? "dim";
   byId("take").disabled = busy || !["fits", "on"].includes(kind);
   byId("preset").disabled = kind !== "fits";
@@ -84,43 +88,36 @@ function drawCrosspoint() {
   byId("cancel").disabled = busy || !receiver?.is05;
   Object.assign(byId("negotiate"), { hidden: kind !== "differs" || !sender.is11, disabled: busy });
   Object.assign(byId("replica"), { hidden: kind !== "apart", disabled: busy });
-  Object.assign(byId("salvo"), { hidden: !presets.size, disabled: busy, textContent: `Take ${presets.size} preset${presets.size === 1 ? "" : "s"} (T)` });
+  Object.assign(byId("salvo"), { hidden: !presets.size, disabled: busy, textContent: `Take ${count(presets.size, "preset")} (T)` });
   if (!byId("routing").hidden) showCards(byId("pair"), [["sender", sender], ["receiver", receiver]].filter(([, end]) => end));
 }
 
-async function act(path, body, done, delay = Number(byId("delay").value) || 0) {
-  busy = true;
-  drawCrosspoint();
-  try {
-    const { results, notes } = await call(path, delay ? { ...body, delay } : body);
-    const texts = results.map((each) => `${each.name}${each.error ? `: ${each.error}` : ` ${done}${delay ? ` in ${delay} s` : ""}`}`);
-    say([...texts, ...notes].join(". "), results.some((each) => each.error) ? "bad" : "good");
-    for (const each of results) if (!each.error) presets.delete(each.id);
-  } catch (error) {
-    say(error.message, "bad");
-  }
-  busy = false;
+async function act(path, body, done) {
+  const outcome = await change(path, { ...body, group: byId("groups").checked }, done);
+  for (const each of outcome?.results ?? []) if (!each.error) presets.delete(each.id);
   drawRouting();
-  byId("matrix").focus();
 }
 
+const withGroups = (sender, receiver) => byId("groups").checked && sender.group && receiver.group;
+
 function take(options) {
-  const routes = [{ sender: grid.column.key, receiver: grid.row.key }];
-  act("connect", { routes, ...options }, `takes ${grid.column.end.name}`);
+  const sender = grid.column.end, receiver = grid.row.end;
+  const source = withGroups(sender, receiver) ? `the group ${sender.group.name}` : sender.name;
+  act("connect", { routes: [{ sender: sender.id, receiver: receiver.id }], ...options }, `takes ${source}`);
 }
 
 byId("take").onclick = () => take({});
 byId("negotiate").onclick = () => take({ negotiate: true });
 byId("replica").onclick = () => take({ replicated: true });
 byId("disconnect").onclick = () => act("disconnect", { receivers: [grid.row.key] }, "disconnects");
-byId("cancel").onclick = () => act("cancel", { receivers: [grid.row.key] }, "stays as it is", 0);
+byId("cancel").onclick = () => cancel([grid.row.key], byId("groups").checked);
 byId("salvo").onclick = () => act("connect", { routes: [...presets].map(([receiver, sender]) => ({ sender, receiver })) }, "switches");
 byId("preset").onclick = () => {
   if (presets.get(grid.row.key) === grid.column.key) presets.delete(grid.row.key);
   else presets.set(grid.row.key, grid.column.key);
   drawRouting();
 };
-byId("format").onchange = () => drawRouting();
+byId("format").onchange = byId("groups").onchange = () => drawRouting();
 byId("matrix").addEventListener("scrollend", drawWall);
 byId("matrix").addEventListener("keydown", (event) => event.key === "Escape" && (presets.clear(), drawRouting()));
 new ResizeObserver(drawWall).observe(byId("routing"));

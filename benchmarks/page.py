@@ -1,0 +1,64 @@
+"""The controller's page in Chromium, with 1,000 senders and 1,000 receivers."""
+
+import os
+import shutil
+import statistics
+import time
+
+from .common import limit, site
+
+_NODES, _EACH, _ROUTED = 4, 250, 250
+# From an event until the frame that shows its result has been drawn, in milliseconds.
+_TIMED = """async ([id, key, text]) => {
+    const target = document.getElementById(id);
+    const drawn = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
+    await drawn();
+    const start = performance.now();
+    if (key) target.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+    else Object.assign(target, { value: text }).dispatchEvent(new Event("input"));
+    await drawn();
+    return performance.now() - start;
+}"""
+
+
+def large_facility(place):
+    """Gives its controller. The flows are of data, and slow, so that the page has the processor."""
+    place.registry()
+    for node in range(_NODES):
+        place.node(
+            f"Rack {node}",
+            senders={f"out {n}": {"data": 1} for n in range(_EACH)},
+            receivers={f"in {n}": {"data": "any"} for n in range(_EACH)},
+        )
+    controller = place.controller()
+    routes = [{"sender": f"Rack 0/out {n // 5}", "receiver": f"Rack 1/in {n}"} for n in range(_ROUTED)]
+    controller.http.post("/api/v1/connect", json={"routes": routes}, timeout=120).raise_for_status()
+    return controller
+
+
+def measure(page, url):
+    def median(*events):
+        return statistics.median(page.evaluate(_TIMED, each) for each in events * (20 // len(events)))
+
+    start = time.perf_counter()
+    page.goto(url)
+    page.get_by_text("1000 of 1000 senders, 1000 of 1000 receivers").wait_for()
+    yield limit("The page at 1,000 by 1,000: until it shows", time.perf_counter() - start, "s", 2)
+    yield limit("The page: an arrow key", median(["matrix", "ArrowRight"], ["matrix", "ArrowDown"]), "ms", 100)
+    yield limit("The page: Page Down", median(["matrix", "PageDown"]), "ms", 100)
+    yield limit("The page: a search", median(["search", None, "in 7"], ["search", None, "out"]), "ms", 100)
+    page.locator("#search").fill("")
+    page.locator("#tab-flow").click()
+    yield limit("The page: drawing the signal flow", median(["search", None, ""]), "ms", 200)
+
+
+def thousand():
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        return
+    with site() as place, sync_playwright() as playwright:
+        url = large_facility(place).url
+        browser = playwright.chromium.launch(executable_path=chromium, chromium_sandbox=os.geteuid() != 0)
+        yield from measure(browser.new_page(viewport={"width": 1920, "height": 1080}), url)
+        browser.close()
