@@ -1,5 +1,6 @@
 """What a node says of its ports and functions."""
 
+from datetime import UTC, datetime
 from typing import Any, NotRequired
 
 from pydantic import ConfigDict, with_config
@@ -12,6 +13,8 @@ from nmos import format_time
 from ..clocks import to_tai
 from .engine import Engine
 from .graph import Function, Port, Receiver
+
+_STARTED = datetime.now(UTC).isoformat(timespec="milliseconds")  # counts last as long as the process
 
 
 class InputReport(TypedDict):
@@ -34,6 +37,7 @@ class PortReport(TypedDict):
     detail: str
     count: int
     lost: int
+    counted_since: str
     lag_ms: float | None
     format: str | None
     domain_id: str | None
@@ -85,6 +89,7 @@ def port_report(engine: Engine, port: Port) -> PortReport:
         "detail": "; ".join(filter(None, (status.detail, *notes))),
         "count": status.count,
         "lost": status.lost,
+        "counted_since": _STARTED,
         "lag_ms": None if status.lag_ns is None else round(status.lag_ns / 1e6, 1),
         "format": str(status.definition.format) if status.definition else None,
         "domain_id": address.domain.id if address else None,

@@ -22,6 +22,7 @@ from ._orders import (
 from ._processes import Processes
 from ._runtime import Runtime, Worker
 from ._status import OTHER_CLOCK, PortState, PortStatus, Status
+from ._viewer import Sound, Viewer
 
 __all__ = [
     "OTHER_CLOCK",
@@ -47,10 +48,12 @@ __all__ = [
     "Route",
     "Runtime",
     "Scalar",
+    "Sound",
     "Status",
     "Timeline",
     "Tone",
     "Value",
+    "Viewer",
     "Worker",
     "digest",
     "typed",

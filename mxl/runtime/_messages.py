@@ -32,9 +32,20 @@ class TryOut:
 
 
 @dataclass(frozen=True)
-class Preview:
+class View:
+    """Answered once the flow is open. `Look` and `Listen` may follow."""
+
     address: FlowAddress
+
+
+@dataclass(frozen=True)
+class Look:
     width: int
+
+
+@dataclass(frozen=True)
+class Listen:
+    channel: int
 
 
 @dataclass(frozen=True)

@@ -2,21 +2,22 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 from .._errors import MxlError
 from .._kernels import COMPILING_TIME, machine_code
 from ._code import Code, Description, Mistake
 from ._errands import Errands
-from ._messages import LOADING_TIME, Describe, Preview, TryOut
+from ._messages import LOADING_TIME, Describe, TryOut, View
 from ._orders import FlowAddress, Job
 from ._pixel_work import does_pixel_work
 from ._pool import Pool
+from ._process import Process
 from ._runtime import Worker
 from ._supervisor import Supervisor
+from ._viewer import PREVIEW_TIME, Viewer
 
-_PREVIEW_TIME, _PREVIEW_WIDTH = 10.0, 640
 _AT_ONCE = 4  # processes that only load code
 
 
@@ -68,9 +69,11 @@ class Processes:
     def worker(self, on_change: Callable[[], None]) -> Worker:
         return Supervisor(self._pool, self._domains, on_change)
 
-    async def preview(self, address: FlowAddress) -> bytes:
-        picture: bytes = await self._once(Preview(address, _PREVIEW_WIDTH), _PREVIEW_TIME, "preview")
-        return picture
+    @contextlib.asynccontextmanager
+    async def viewer(self, address: FlowAddress) -> AsyncIterator[Viewer]:
+        async with self._process("preview", PREVIEW_TIME) as process:
+            await process.ask(View(address), PREVIEW_TIME)
+            yield Viewer(process)
 
     @property
     def dropped_lines(self) -> int:
@@ -84,8 +87,13 @@ class Processes:
 
     async def _once(self, request: object, timeout: float, name: str = "loading") -> Any:
         """The answer of a process that does nothing else."""
-        process = await self._pool.spawn(name, timeout)
-        try:
+        async with self._process(name, timeout) as process:
             return await process.ask(request, timeout)
+
+    @contextlib.asynccontextmanager
+    async def _process(self, name: str, patience: float) -> AsyncIterator[Process]:
+        process = await self._pool.spawn(name, patience)
+        try:
+            yield process
         finally:
             await process.end()

@@ -1,12 +1,14 @@
 """What the node needs of a runtime. `Processes` is the real one."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import Protocol
 
 from ._code import Code, Description
 from ._orders import FlowAddress, Job, Plan
 from ._status import Status
+from ._viewer import Viewer
 
 
 class Worker(Protocol):
@@ -53,8 +55,8 @@ class Runtime(Protocol):
     def worker(self, on_change: Callable[[], None]) -> Worker:
         """`on_change` is called when the `outline` or the `findings` of its status change."""
 
-    async def preview(self, address: FlowAddress) -> bytes:
-        """A JPEG of a video flow's newest picture."""
+    def viewer(self, address: FlowAddress) -> AbstractAsyncContextManager[Viewer]:
+        """Open a flow where it can harm nothing else, however damaged it is."""
 
     @property
     def dropped_lines(self) -> int:

@@ -57,6 +57,12 @@ class Functions:
         function: Json = await self._nodes.call(node, STATUS_SERVICE, "PATCH", _path(name), body, answers.Function)
         return function
 
+    async def cancel(self, node: Json, name: str) -> Json:
+        """Call off the changes that are scheduled."""
+        path = f"{_path(name)}/pending"
+        function: Json = await self._nodes.call(node, STATUS_SERVICE, "DELETE", path, None, answers.Function)
+        return function
+
 
 def _path(name: str) -> str:
     return f"functions/{quote(name, safe='')}"

@@ -87,7 +87,7 @@ class InlineRuntime:
         self.workers.append(InlineWorker(on_change))
         return self.workers[-1]
 
-    async def preview(self, address):
+    def viewer(self, address):
         raise mxl.NotReady("nothing is written here")
 
     async def close(self):

@@ -17,11 +17,11 @@ from .._messages import (
     Describe,
     Failure,
     Load,
-    Preview,
     Released,
     Replan,
     Reply,
     TryOut,
+    View,
     digest,
 )
 from .._orders import Job
@@ -33,7 +33,7 @@ from .direct import DirectReader, DirectWriter
 from .following import Following
 from .function import Function
 from .loading import explain, users_files
-from .preview import preview
+from .preview import previews
 from .runner import Runner
 from .trial import try_out
 
@@ -61,9 +61,10 @@ def _serve(node: Channel) -> int:
     requests = node.requests()
     try:
         match next((each for each in requests if each is not None), None):
-            case Preview(address, width):
+            case View(address):
                 os.nice(_PREVIEW_NICENESS)
-                node.send(Reply(preview(address, width)))
+                for answer in previews(address, requests):
+                    node.send(Reply(answer))
             case Describe(codes):
                 node.send(Reply([describe(each) for each in codes]))
             case TryOut(job, thorough):
