@@ -4,6 +4,7 @@ import io
 import os
 import re
 import signal
+import uuid
 import wave
 
 import numpy as np
@@ -110,8 +111,8 @@ def test_sound_has_no_gaps_and_neither_viewers_nor_a_damaged_flow_harm_the_node(
         response = node.http.get(f"/api/v1/senders/{file}")
         assert response.status_code == 404 and cause in response.json()["error"]
 
-    with mxl.create_writer(site.domain, mxl.FlowDefinition(mxl.VideoFormat(192, 108, 50))) as writer:
-        with writer.grain(mxl.now() // 20_000_000):
+    with mxl.open_writer(site.domain, mxl.FlowDefinition(uuid.uuid4(), mxl.VideoFormat(192, 108, 50))) as writer:
+        with writer.open(mxl.now() // 20_000_000):
             pass
         node.connect("picture", writer.definition.id)
         path = "/api/v1/receivers/picture/preview.jpg?after=0"
@@ -125,7 +126,7 @@ def test_sound_has_no_gaps_and_neither_viewers_nor_a_damaged_flow_harm_the_node(
     wait_for(lambda: len(running(node.family())) == idle)
 
 
-def test_feeds_are_shared_and_limited(site):
+def test_feeds_are_limited(site):
     node = site.node(senders={"tone": {"audio": 16, "enabled": True}})
     node.wait("tone", "writing")
 

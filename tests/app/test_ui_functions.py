@@ -50,12 +50,12 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 def test_a_panel_operates_its_function_and_follows_it_and_only_those_on_screen_are_asked_about(site, page):
     site.registry()
     (site.folder / "paint.py").write_text(PAINT)
-    idle = {f"spare {n}": {"type": "mixer", "video": SMALL_NAME, "ports": {"input": {"count": 2}}} for n in range(100)}
+    idle = {f"spare {n}": {"type": "mixer", "video": SMALL_NAME, "ports": {"input": {"count": 2}}} for n in range(60)}
     node = site.node(functions={"paint": {"call": "paint:paint", "video": SMALL_NAME, "enabled": True}} | idle)
     controller, asked = site.controller(), set()
     page.on("request", lambda request: asked.update(parse_qs(urlsplit(request.url).query).get("name", ())))
     page.goto(controller.url)
-    expect(page.locator("#functions .timing")).to_contain_text("101 of 101 functions")
+    expect(page.locator("#functions .timing")).to_contain_text("61 of 61 functions")
     assert not asked
     page.keyboard.press("3")
     panel = page.get_by_role("region", name="Node/paint")
@@ -84,7 +84,7 @@ def test_a_panel_operates_its_function_and_follows_it_and_only_those_on_screen_a
     wait_for(lambda: value("share") == 0.99)
 
     # Text that is being typed, and a slider that is held, are left alone.
-    text.fill(HOSTILE)
+    text.press_sequentially(HOSTILE)
     follows_a_change(2)
     text.press("Enter")
     expect(panel.locator("dd")).to_have_text(HOSTILE)

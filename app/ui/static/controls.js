@@ -73,9 +73,9 @@ export class Control {
       }
       if (typed) {
         root.oninput = () => (this.held = true);
-        root.onkeydown = (event) => event.key === "Escape" && this.release();
+        root.addEventListener("keydown", (event) => event.key === "Escape" && this.release());
+        root.onblur = () => this.release();
       }
-      root.onblur = () => typed && this.release();
     }
   }
 
