@@ -100,6 +100,7 @@ def test_a_panel_operates_its_function_and_follows_it_and_only_those_on_screen_a
     follows_a_change(3)
     assert slider.input_value() == held
     page.mouse.up()
+    wait_for(lambda: value("level") == float(held))
     node.set("paint", level=1)
     expect(slider).to_have_value("1")
 
