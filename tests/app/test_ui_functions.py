@@ -124,7 +124,7 @@ def test_a_panel_operates_its_function_and_follows_it_and_only_those_on_screen_a
     shows([1, 1, 1])
 
     assert "spare 0" in asked and len(asked) < 20 and page.locator(".panel .card").count() < 20
-    page.get_by_label("Search functions").fill("spare 77")
+    page.get_by_label("Search functions").fill("spare 57")
     expect(page.locator(".panel .status")).to_contain_text("disabled")
 
     path = f"/api/v1/nodes/{node.get('/x-nmos/node/v1.3/self')['id']}/functions/paint"
