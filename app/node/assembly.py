@@ -20,6 +20,7 @@ from .adapters.control import Control
 from .adapters.device import Device, SavedObjects
 from .adapters.functions import Functions
 from .adapters.monitors import Monitors
+from .adapters.previews import Previews
 from .adapters.resources import Resources
 from .adapters.status import Status
 from .domains import Domains
@@ -49,6 +50,7 @@ class Apis:
             Channels(engine, store, scheduler, state),
             Compatibility(engine, store, state),
             Functions(engine, state),
+            Previews(engine),
             Status(engine, status),
             Control(model, permit),
             Configuration(model),

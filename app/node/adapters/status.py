@@ -1,4 +1,4 @@
-"""`/api/v1/status`, and the previews."""
+"""`/api/v1/status`."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -17,7 +17,6 @@ from ..adapter import Adapter
 from ..engine import Engine
 from ..metrics import port_metrics
 from ..status import FunctionReport, PortReport, function_report, port_report
-from .previews import add_previews
 
 
 class NodeReport(TypedDict):
@@ -65,13 +64,6 @@ class Status(Adapter):
                 "backend": mxl.load_backend(chosen.backend, chosen.library_path).name,
             }
             return JsonResponse(own | more())
-
-        add_previews(routes, engine)
-
-    def examples(self) -> dict[str, object]:
-        graph = self._engine.graph
-        ports = (*graph.showcase(graph.senders)[:1], *graph.showcase(graph.receivers)[:1])
-        return {f"{each.role}_name": each.name for each in ports}
 
     def metrics(self) -> Sequence[Metric]:
         return port_metrics(self._engine)

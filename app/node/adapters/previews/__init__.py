@@ -1,5 +1,5 @@
 """Pictures and sound of the node's senders and receivers, for people to check."""
 
-from ._routes import add_previews
+from ._adapter import Previews
 
-__all__ = ["add_previews"]
+__all__ = ["Previews"]

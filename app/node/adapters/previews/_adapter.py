@@ -13,6 +13,7 @@ from mxl.runtime import FlowAddress, Sound
 from nmos import ApiError
 from nmos.http import Router
 
+from ...adapter import Adapter
 from ...engine import Engine
 from ...refusals import refusals
 from ._makers import Feeds, Stills
@@ -21,11 +22,21 @@ _AFTER = Query(ge=0, description="0 at first, and then the `Preview-Position` he
 _CHANNEL = Query(ge=0, description="The first of the two channels, counted from 0.")
 
 
-def add_previews(routes: Router, engine: Engine) -> None:
-    """Add the routes of senders and of receivers."""
-    stills, feeds = Stills(engine.runtime), Feeds(engine.runtime)
+class Previews(Adapter):
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._stills, self._feeds = engine, Stills(engine.runtime), Feeds(engine.runtime)
+        self.router = routes = Router(tags=["Status"])
+        self._add(routes, "sender")
+        self._add(routes, "receiver")
 
-    def add(role: str) -> None:
+    def examples(self) -> dict[str, object]:
+        graph = self._engine.graph
+        ports = (*graph.showcase(graph.senders)[:1], *graph.showcase(graph.receivers)[:1])
+        return {f"{each.role}_name": each.name for each in ports}
+
+    def _add(self, routes: Router, role: str) -> None:
+        engine, stills, feeds = self._engine, self._stills, self._feeds
+
         @routes.get(
             f"/api/v1/{role}s/{{{role}_name}}/preview.jpg",
             summary=f"The newest picture of a {role}, by its name or id",
@@ -57,9 +68,6 @@ def add_previews(routes: Router, engine: Engine) -> None:
             with _flow(engine, role, name, "sound") as address:
                 position, pieces = await feeds.sound(address, channel, after)
             return _answer("audio/wav", _wav(pieces), position)
-
-    add("sender")
-    add("receiver")
 
 
 @contextlib.contextmanager
