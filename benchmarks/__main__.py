@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, authorization, coding, control, faults, hosts, load, media, pixels
+from . import api, authorization, coding, control, faults, hosts, load, media, pixels, watching
 from .common import HEADING
 
 SUITES = {
@@ -29,6 +29,7 @@ SUITES = {
     "studio": pixels.studio,
     "files": coding.files,
     "streams": coding.streams,
+    "watching": watching.watching,
     "sixteen": load.sixteen,
     "uhd": load.uhd,
     "channels": load.channels,
