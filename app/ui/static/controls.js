@@ -6,7 +6,13 @@ const STEPS = 100; // a slider of floats has at least this many
 const MOST_CHOICES = 16; // whole numbers of a wider range get a slider
 
 const input = (type, more) => Object.assign(element("input"), { type }, more);
-export const plain = (value) => (typeof value === "number" ? String(+value.toPrecision(7)) : typeof value === "boolean" ? (value ? "on" : "off") : String(value ?? "none"));
+
+// A value in words.
+export function plain(value) {
+  if (Array.isArray(value)) return value.map(plain).join(", ");
+  if (typeof value === "boolean") return value ? "on" : "off";
+  return String(typeof value === "number" && !Number.isInteger(value) ? +value.toPrecision(7) : value ?? "none");
+}
 
 // The range that a slider can cover, if the schema has both ends.
 function range(schema) {

@@ -33,7 +33,8 @@ export class Panel {
     [this.output, this.form, this.readings, this.pending] = [element("div"), element("div"), element("dl"), element("ul")];
     const cancel = Object.assign(element("button", "", "Cancel pending"), { onclick: () => this.cancel() });
     this.later = element("div", "later", this.pending, cancel);
-    this.root.append(this.about, this.output, element("p", "status", this.state, this.load), this.detail, this.form, this.refusal, this.readings, this.later);
+    // What comes and goes is below the controls, so that it never moves them.
+    this.root.append(this.about, this.output, this.form, element("p", "status", this.state, this.load), this.refusal, this.detail, this.readings, this.later);
   }
 
   draw(report) {
