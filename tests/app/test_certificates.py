@@ -154,3 +154,11 @@ def test_a_server_says_why_clients_would_refuse_its_certificate(tmp_path, name, 
     start, end, now = (datetime.datetime(each, 1, 1, tzinfo=datetime.UTC) for each in (2000, 2020, year))
     tls = Tls(**issue(tmp_path, name=name, not_before=start, not_after=end))
     assert [said in each for each in certificates.problems(tls, host, now)] == ([True] if said else [])
+
+
+@served
+async def test_a_certificate_that_only_openssl_can_read_is_served_all_the_same(tmp_path):
+    files = issue(tmp_path)
+    files["cert"].write_text(files["cert"].read_text().replace(" CERTIFICATE", " TRUSTED CERTIFICATE"))
+    async with listening(tls=files) as listener:
+        assert await get(Tls(ca=files["ca"]), listener.url) == 200
