@@ -17,7 +17,7 @@ quick-tests: .venv/.dev
 # The tests start hundreds of servers. With PYTHONDONTWRITEBYTECODE set, each would compile the source anew.
 test: $(CHECKS)
 	$(BIN)/python -m compileall -q app mxl nmos
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 $(ARGS)
 
 check-lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -148,6 +148,7 @@ def test_a_function_may_live_in_a_package_called_app(site):
         "def fill(stream):\n    for block in stream:\n        block.samples[:] = 0.25\n"
     )
     node = site.node(senders={"dc": {"audio": 1, "enabled": True, "source": {"type": "python", "call": "app:fill"}}})
+    node.wait("dc", "writing")
     with Collector(site.domain, node.flow_id("dc")) as heard:
         assert (heard.samples(heard.first, heard.first + 4800) == 0.25).all()
 

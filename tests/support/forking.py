@@ -13,6 +13,12 @@ import sys
 _CONTEXT = multiprocessing.get_context("forkserver")
 _LOADED = ["cli", "check", "node.server", "overview", "registry", "ui.server"]
 _CONTEXT.set_forkserver_preload([__name__, *(f"nmos_mxl.{each}" for each in _LOADED), "rich.table", "httpcore"])
+_NETWORK = os.readlink("/proc/thread-self/ns/net")
+
+
+def can_fork():
+    """Only under pytest, and not from within a test's own network namespace, which a forked process would not share."""
+    return "PYTEST_CURRENT_TEST" in os.environ and os.readlink("/proc/thread-self/ns/net") == _NETWORK
 
 
 class Forked:

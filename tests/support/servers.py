@@ -17,7 +17,7 @@ import psutil
 import mxl
 from nmos import format_time
 from tests.support import wait_for
-from tests.support.forking import Forked
+from tests.support.forking import Forked, can_fork
 
 COMMAND = [sys.executable, "-P", "-m", "nmos_mxl"]
 START_TIME = 40
@@ -40,7 +40,7 @@ def launch(command, env, out, err, cwd=None):
     """A process that appends to those files. Under pytest our own command is forked, unless Python must see `env`."""
     command, ours = list(map(str, command)), all(each.startswith("NMOS_MXL_") for each in env or ())
     env = os.environ | QUIET | (env or {})
-    if command[: len(COMMAND)] == COMMAND and ours and "PYTEST_CURRENT_TEST" in os.environ:
+    if command[: len(COMMAND)] == COMMAND and ours and can_fork():
         return Forked(command[len(COMMAND) :], env, cwd, out, err)
     with open(out, "a") as stdout, open(err, "a") as stderr:
         return subprocess.Popen(command, stdout=stdout, stderr=stderr, env=env, cwd=cwd, stdin=subprocess.DEVNULL)
