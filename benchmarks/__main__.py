@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from . import api, authorization, coding, control, faults, hosts, load, media, pixels, watching
+from . import api, authorization, coding, control, faults, hosts, load, media, page, pixels, watching
 from .common import HEADING
 
 SUITES = {
@@ -22,6 +22,7 @@ SUITES = {
     "authorization": authorization.checked,
     "control": control.control,
     "health": control.health,
+    "page": page.thousand,
     "enable": media.enable,
     "wake": media.wake,
     "frame": media.frame,
