@@ -75,7 +75,7 @@ def _describe_errors(responses: Json) -> None:
 
 def _fill(value: Any, examples: Mapping[str, object]) -> Any:
     if isinstance(value, dict):
-        return {key: _fill(each, examples) for key, each in value.items()}
+        return {_fill(key, examples): _fill(each, examples) for key, each in value.items()}
     if isinstance(value, list):
         return [_fill(each, examples) for each in value]
     return examples.get(value, value) if isinstance(value, str) else value
