@@ -65,4 +65,6 @@ class Functions:
 
 
 def _path(name: str) -> str:
+    if "/" in name or not name.strip("."):  # no function has such a name, and it would lead to another route
+        raise ApiError(404, f"no function is called {name!r:.80}")
     return f"functions/{quote(name, safe='')}"

@@ -195,3 +195,12 @@ def test_a_time_that_is_likely_a_slip_is_refused(london, text, why):
     assert time_of_day(now) == "12:00:00"
     with pytest.raises(typer.BadParameter, match=why):
         parse_at(text, now)
+
+
+@scenario
+async def test_a_functions_name_cannot_lead_to_another_route(studio):
+    async with studio() as facility:
+        controller = await facility.controller()
+        for name in ("", "..", "me/pending"):
+            with pytest.raises(ApiError, match="no function is called"):
+                await controller.functions.get(controller.view.find("node", "Studio"), name)
