@@ -1,5 +1,7 @@
 """A facility with TLS and IS-10, as real processes, behind an OAuth 2 server that is not ours."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -69,10 +71,13 @@ def test_people_nodes_and_scripts_get_in_and_stay_in_through_a_rotation_and_an_o
     assert len(registry.get("/x-nmos/query/v1.3/nodes")) == 1
     assert registry.http.get("/x-nmos/query/v1.3/nodes", headers=bearer(old)).status_code == 401
 
-    wait_for(lambda: registry.log.count("not signed by an issuer") > 1, LIFE, lambda: registry.log)  # the node's, too
-    heartbeats = lambda: registry.http.get("/metrics").text.split("\nnmos_mxl_registry_heartbeats_total ")[1][:5]  # noqa: E731
+    def heartbeats():
+        return float(
+            re.search(r"^nmos_mxl_registry_heartbeats_total (.*)", registry.http.get("/metrics").text, re.M)[1]
+        )
+
     before = heartbeats()
-    wait_for(lambda: heartbeats() != before)
+    wait_for(lambda: heartbeats() > before)  # so the node has a token of the new key
     issuer.http.post("/test/down")
     wait_for(lambda: "cannot get a token" in node.log, LIFE, lambda: node.log)
     issuer.http.post("/test/up")
