@@ -27,7 +27,7 @@ def large_facility(place):
     for node in range(_NODES):
         place.node(
             f"Rack {node}",
-            senders={f"out {n}": {"data": 1} for n in range(_EACH)},
+            senders={f"out {n}": {"data": 10} for n in range(_EACH)},
             receivers={f"in {n}": {"data": "any"} for n in range(_EACH)},
         )
     controller = place.controller()
