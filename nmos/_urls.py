@@ -1,8 +1,9 @@
-"""Links that stay right under a prefix, behind a port mapping and behind a reverse proxy.
+"""Hosts, and links that stay right under a prefix, behind a port mapping and behind a reverse proxy.
 
 A proxy's headers are believed from anyone, as `Host` is: they shape only the links in that request's own answer.
 """
 
+import ipaddress
 import re
 from urllib.parse import quote
 
@@ -12,6 +13,13 @@ from starlette.types import Scope
 _HOST = re.compile(r"([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?")
 _PREFIX = re.compile(r"(/[A-Za-z0-9_.~%-]+)+")
 _SCHEMES = {"http": "http", "https": "https", "ws": "http", "wss": "https"}
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def prefix_of(scope: Scope) -> str:

@@ -8,6 +8,8 @@ import struct
 
 import ifaddr
 
+from .._urls import is_loopback
+
 WILDCARDS = ("0.0.0.0", "::")
 
 _GET_FLAGS, _UP_AND_RUNNING = 0x8913, 0x41  # SIOCGIFFLAGS; IFF_UP | IFF_RUNNING
@@ -16,13 +18,6 @@ _GET_FLAGS, _UP_AND_RUNNING = 0x8913, 0x41  # SIOCGIFFLAGS; IFF_UP | IFF_RUNNING
 def url_of(scheme: str, host: str, port: int) -> str:
     """With brackets round an IPv6 address."""
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def fits_a_url(address: str) -> bool:

@@ -9,7 +9,8 @@ from typing import Any
 import zeroconf
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo
 
-from ._addresses import fits_a_url, is_loopback
+from .._urls import is_loopback
+from ._addresses import fits_a_url
 from ._links import Link
 from ._locator import Advert, Wanted, parse_records, ranked, wait_for_event
 from ._names import is_known

@@ -11,7 +11,8 @@ from typing import Any
 import zeroconf
 from zeroconf.asyncio import AsyncServiceInfo
 
-from ._addresses import WILDCARDS, is_loopback, local_address
+from .._urls import is_loopback
+from ._addresses import WILDCARDS, local_address
 from ._browser import Browser
 from ._links import Interface, Link, interfaces_of
 from ._locator import Locator, Wanted

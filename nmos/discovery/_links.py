@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from zeroconf.asyncio import AsyncServiceInfo, AsyncZeroconf
 
-from ._addresses import WILDCARDS, interfaces, is_loopback
+from .._urls import is_loopback
+from ._addresses import WILDCARDS, interfaces
 from ._names import look_up
 
 

@@ -8,7 +8,8 @@ import dns.exception
 import dns.name
 import dns.resolver
 
-from ._addresses import fits_a_url, is_loopback
+from .._urls import is_loopback
+from ._addresses import fits_a_url
 from ._locator import Advert, parse_records
 
 _SERVER_TIME = 1.0  # seconds before the next server is asked

@@ -1,11 +1,12 @@
 """What a client of NMOS APIs adds to httpx: redirects that keep a write a write, and errors that say what to do."""
 
 import contextlib
-import ipaddress
 import ssl
 from urllib.parse import urlsplit
 
 import httpx
+
+from .._urls import is_loopback
 
 _KEEPING_METHOD = {301: 308, 302: 307}  # httpx, like a browser, follows the first of each pair with a GET
 _HANG_UPS = (httpx.RemoteProtocolError, httpx.ReadError, httpx.WriteError)
@@ -19,12 +20,7 @@ class RedirectRefused(httpx.RemoteProtocolError):
 def is_private(url: str) -> bool:
     """Whether a secret may be sent there: by TLS, or within this host."""
     parts = urlsplit(url)
-    if parts.scheme in ("https", "wss") or parts.hostname == "localhost":
-        return True
-    try:
-        return ipaddress.ip_address(parts.hostname or "").is_loopback
-    except ValueError:
-        return False
+    return parts.scheme in ("https", "wss") or is_loopback(parts.hostname or "")
 
 
 async def websocket_headers(client: httpx.AsyncClient, href: str) -> dict[str, str]:
