@@ -11,6 +11,6 @@ def make_security(config: ClientConfig, role: Role, address: Address | None = No
     """`address` is that of a server, and `name` what tells it from others to the authorization server."""
     if not config.auth.on:
         return Security(config)
-    from ._authorized import Authorized  # 20 MB of libraries that an open facility never needs
+    from ._authorized import Authorized  # with libraries that an open facility never needs
 
     return Authorized(config, role, address, name)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from nmos import ApiError, Json, parse_time, tai_now
+from nmos import ApiError, Json, parse_time, tai_now, tai_offset
 from nmos.controller import Controller
 from nmos.http import JsonResponse, Router, documented
 
@@ -36,7 +36,7 @@ class FunctionChange(BaseModel):
             raise ApiError(400, "give a delay or a time, not both")
         if self.utc < time.time():
             raise ApiError(400, "that time has passed")
-        return (self.utc + round(tai_now() / 1e9 - time.time())) * 10**9
+        return (self.utc + tai_offset(self.utc)) * 10**9
 
 
 def router(controller: Controller, host_names: Collection[str]) -> APIRouter:
