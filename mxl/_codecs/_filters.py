@@ -12,8 +12,9 @@ from av.filter import Graph
 class Filters:
     """Each step is `name` or `name=arguments`. It takes frames of the size, format and tags of `like`."""
 
-    def __init__(self, like: av.VideoFrame, *steps: str) -> None:
+    def __init__(self, like: av.VideoFrame, *steps: str, threaded: bool = True) -> None:
         self._graph = graph = Graph()
+        graph.threads = 0 if threaded else 1
         source = graph.add(
             "buffer",
             video_size=f"{like.width}x{like.height}",

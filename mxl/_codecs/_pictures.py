@@ -81,7 +81,9 @@ class _Deinterlacer:
 
     def __init__(self, like: Picture, both_fields: bool) -> None:
         self._kind = kind_of(like.frame), like.top_first
-        self._filters = Filters(like.frame, f"yadif=mode={int(both_fields)}:parity={int(not like.top_first)}")
+        step = f"yadif=mode={int(both_fields)}:parity={int(not like.top_first)}"
+        # Above eight bits, yadif writes past the end of a line, and so spoils the first line of another thread.
+        self._filters = Filters(like.frame, step, threaded=like.frame.format.components[0].bits <= 8)
         self._held: Picture | None = None
 
     def takes(self, picture: Picture) -> bool:

@@ -55,4 +55,4 @@ def test_what_was_in_effect_before_a_step_either_way_is_in_effect_after_it(site)
                 for each in node.status(name)["inputs"].values()
             )
         )
-    assert [each["restarts"] for each in node.status()["senders"].values()] == [0] * 4
+    assert [each["restarts"] for each in node.status()["senders"].values()] == [0] * 4, node.log

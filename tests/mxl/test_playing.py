@@ -129,6 +129,12 @@ def test_fields_are_scaled_apart(format):
         )
 
 
+def test_every_field_of_deep_material_is_deinterlaced_cleanly():
+    made = drawn("if(mod(Y,2),16,235)", size="128x72", seconds=4, pixels="yuv422p")
+    ffmpeg(f"{made} -vf setfield=tff -c:v prores_ks -flags +ildct a.mov")
+    assert all(np.ptp(each.planes().y[4:-4]) <= 3 for each in play("a.mov", "128x72p50", range(4, 190)))
+
+
 def test_each_field_of_420_keeps_its_own_colour():
     made = drawn("128", "if(mod(Y,2),64,192)", size="64x64", seconds=0.4)
     ffmpeg(f"{made} -c:v mpeg2video -q:v 2 -flags +ildct -top 1 -colorspace bt709 a.mpg")
