@@ -11,6 +11,7 @@ class FakedClock:
             "LD_PRELOAD": library,
             "FAKETIME_TIMESTAMP_FILE": str(self._file),
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",  # with it, a thread that waits for Python's lock spins
             "FAKETIME_NO_CACHE": "1",
         }
 
