@@ -7,7 +7,8 @@ import time
 
 from .common import limit, site
 
-_NODES, _EACH, _ROUTED = 4, 250, 250
+_NODES, _FUNCTIONS, _PORTS = 4, 25, 10
+_CODE = "import mxl\ndef rack(input: list[mxl.DataIn], out: list[mxl.DataOut]): ...\n"
 # From an event until the frame that shows its result has been drawn, in milliseconds.
 _TIMED = """async ([id, key, text]) => {
     const target = document.getElementById(id);
@@ -22,16 +23,18 @@ _TIMED = """async ([id, key, text]) => {
 
 
 def large_facility(place):
-    """Gives its controller. The flows are of data, and slow, so that the page has the processor."""
+    """Gives its controller. The flows are of data, slow, and ten to a process, so that the page has the processor."""
     place.registry()
+    (place.folder / "large.py").write_text(_CODE)
+    function = {"call": "large:rack", "data": 10, "ports": {"input": {"count": _PORTS}, "out": {"count": _PORTS}}}
     for node in range(_NODES):
-        place.node(
-            f"Rack {node}",
-            senders={f"out {n}": {"data": 10} for n in range(_EACH)},
-            receivers={f"in {n}": {"data": "any"} for n in range(_EACH)},
-        )
+        place.node(f"Rack {node}", functions={f"f{n}": function for n in range(_FUNCTIONS)})
     controller = place.controller()
-    routes = [{"sender": f"Rack 0/out {n // 5}", "receiver": f"Rack 1/in {n}"} for n in range(_ROUTED)]
+    routes = [
+        {"sender": f"Rack 0/f{n // 5}-out{port}", "receiver": f"Rack 1/f{n}-input{port}"}
+        for n in range(_FUNCTIONS)
+        for port in range(1, _PORTS + 1)
+    ]
     controller.http.post("/api/v1/connect", json={"routes": routes}, timeout=120).raise_for_status()
     return controller
 
@@ -46,7 +49,7 @@ def measure(page, url):
     yield limit("The page at 1,000 by 1,000: until it shows", time.perf_counter() - start, "s", 2)
     yield limit("The page: an arrow key", median(["matrix", "ArrowRight"], ["matrix", "ArrowDown"]), "ms", 100)
     yield limit("The page: Page Down", median(["matrix", "PageDown"]), "ms", 100)
-    yield limit("The page: a search", median(["search", None, "in 7"], ["search", None, "out"]), "ms", 100)
+    yield limit("The page: a search", median(["search", None, "input7"], ["search", None, "out"]), "ms", 100)
     page.locator("#search").fill("")
     page.locator("#tab-flow").click()
     yield limit("The page: drawing the signal flow", median(["search", None, ""]), "ms", 200)

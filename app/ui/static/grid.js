@@ -1,7 +1,8 @@
-// A crosspoint grid that draws only what is in view, so that its size does not matter.
+// A crosspoint grid that draws only what is in view, and changes only what differs, so that its size does not matter.
 // A row or column is {key, label, note, lamp, group}; one with `group` set is a heading.
 
 import { element } from "./common.js";
+import { Run, update } from "./reuse.js";
 
 const SMALLEST = 24, FINGER = 32, LARGEST = 56; // cells, in pixels
 const PHONE = 600;
@@ -10,12 +11,18 @@ const MOVES = {
   PageUp: [-20, 0], PageDown: [20, 0], Home: [0, -Infinity], End: [0, Infinity],
 };
 
+const headings = new WeakMap(); // by element, what it shows
+
 export class Grid {
   // `cell(row, column)` gives {kind, text}. `click` is called with the number of clicks.
   // `share` is how much of its view's width and height it may grow to.
   constructor(root, { corner, share, cell, moved, click }) {
-    Object.assign(this, { root, corner, share, cell, moved, rows: [], columns: [], row: null, column: null, empty: "" });
-    this.sheet = root.appendChild(element("div"));
+    Object.assign(this, { root, share, cell, moved, rows: [], columns: [], row: null, column: null, empty: "" });
+    this.head = new Line("head", "corner");
+    this.head.header.append(...corner.map((text) => element("span", "", text)), (this.note = element("p", "empty")));
+    this.head.header.role = "columnheader";
+    this.body = new Run(element("div"), () => new Line("row", "rowhead"));
+    this.sheet = root.appendChild(element("div", "", this.head.root, this.body.root));
     this.measure();
     root.addEventListener("scroll", () => this.drawnAt === this.position() || this.drawSoon());
     new ResizeObserver(() => this.drawSoon()).observe(root.parentElement);
@@ -84,49 +91,49 @@ export class Grid {
 
   draw() {
     this.measure();
-    const { root, sheet, size, left, top } = this, width = `${left + this.columns.length * size}px`;
-    Object.assign(sheet.style, { width, height: `${top + this.rows.length * size}px` });
-    root.style.setProperty("--cell", `${size}px`);
+    const { root, size, left, top, head } = this;
+    for (const [name, value] of Object.entries({ cell: size, left, top })) root.style.setProperty(`--${name}`, `${value}px`);
+    Object.assign(this.sheet.style, { width: `${left + this.columns.length * size}px`, height: `${top + this.rows.length * size}px` });
     Object.assign(root, { ariaRowCount: this.rows.length + 1, ariaColCount: this.columns.length + 1 });
     root.removeAttribute("aria-activedescendant");
+    Object.assign(this.note, { textContent: this.empty, hidden: this.rows.length && this.columns.length });
     const columns = this.visible(this.columns, root.scrollLeft, root.clientWidth - left);
-    const across = (make) => columns.map(([x, column]) => {
-      const made = make(column);
-      made.style.left = `${left + x * size}px`;
-      if (made.role) made.ariaColIndex = x + 2;
-      return made;
-    });
-    const corner = element("div", "corner", ...this.corner.map((text) => element("span", "", text)));
-    corner.role = "columnheader";
-    corner.style.width = `${left}px`;
-    const head = element("div", "head", corner, ...across((column) => heading("colhead", column, this.column)));
-    if (!this.rows.length || !this.columns.length) corner.append(element("p", "empty", this.empty));
-    head.role = "row";
-    head.style.height = `${top}px`;
-    const rows = this.visible(this.rows, root.scrollTop, root.clientHeight - top).map(([y, row]) => {
-      const header = heading("rowhead", row, this.row);
-      header.style.width = `${left}px`;
-      const line = element("div", "row", header, ...across((column) => this.drawCell(row, column)));
-      Object.assign(line, { role: "row", ariaRowIndex: y + 2 });
-      Object.assign(line.style, { top: `${top + y * size}px`, width });
-      return line;
-    });
+    const rows = this.visible(this.rows, root.scrollTop, root.clientHeight - top);
     this.drawnAt = this.position();
-    sheet.replaceChildren(head, ...rows);
+    this.body.root.style.paddingTop = `${(rows[0]?.[0] ?? 0) * size}px`;
+    const skip = (line) => (line.header.style.marginRight = `${(columns[0]?.[0] ?? 0) * size}px`);
+
+    skip(head);
+    head.cells.show(columns, ({ root: made }, column, x) => {
+      drawHeading(made, "colhead", column, this.column);
+      made.ariaColIndex = x + 2;
+    });
+    this.body.show(rows, (line, row, y) => {
+      update(line.root, { "aria-rowindex": y + 2 });
+      drawHeading(line.header, "rowhead", row, this.row);
+      skip(line);
+      line.cells.show(columns, ({ root: made }, column, x) => update(made, this.cellAttributes(row, column, x)));
+    });
   }
 
-  drawCell(row, column) {
-    if (row.group || column.group) return element("div", "cell band");
-    const { kind, text } = this.cell(row, column), made = element("div", `cell ${kind}`);
-    Object.assign(made, { role: "gridcell", title: text, ariaLabel: text });
-    Object.assign(made.dataset, { row: row.key, column: column.key });
-    if (row === this.row || column === this.column) made.classList.add("cross");
-    if (row === this.row && column === this.column) {
-      made.classList.add("selected");
-      made.id = `${this.root.id}-selected`;
-      this.root.setAttribute("aria-activedescendant", made.id);
-    }
-    return made;
+  cellAttributes(row, column, x) {
+    if (row.group || column.group) return { class: "cell band" };
+    const { kind, text } = this.cell(row, column), selected = row === this.row && column === this.column;
+    const marks = selected ? " cross selected" : row === this.row || column === this.column ? " cross" : "";
+    if (selected) this.root.setAttribute("aria-activedescendant", `${this.root.id}-selected`);
+    return {
+      class: `cell ${kind}${marks}`, role: "gridcell", title: text, "aria-label": text, "aria-colindex": x + 2,
+      "data-row": row.key, "data-column": column.key, ...(selected && { id: `${this.root.id}-selected` }),
+    };
+  }
+}
+
+// A row: its header, and its cells.
+class Line {
+  constructor(kind, headerKind) {
+    this.header = element("div", headerKind);
+    this.root = Object.assign(element("div", kind, this.header), { role: "row" });
+    this.cells = new Run(this.root, () => ({ root: element("div") }));
   }
 }
 
@@ -135,9 +142,10 @@ function step(lines, from, distance) {
   return choices[from ? Math.max(0, Math.min(choices.length - 1, choices.indexOf(from) + distance)) : 0];
 }
 
-function heading(kind, line, selected) {
-  const made = element("div", `${kind}${line.group ? " group" : ""}${line === selected ? " cross" : ""}`);
-  if (line.lamp) made.append(element("i", `lamp ${line.lamp}`));
-  made.append(element("b", "", line.label), element("small", "", line.note ?? ""));
-  return Object.assign(made, { role: kind === "rowhead" ? "rowheader" : "columnheader", title: `${line.label} ${line.note ?? ""}` });
+function drawHeading(made, kind, line, selected) {
+  const { label, note = "", lamp, group } = line, shown = JSON.stringify([label, note, lamp]);
+  update(made, { class: `${kind}${group ? " group" : ""}${line === selected ? " cross" : ""}`, role: kind === "rowhead" ? "rowheader" : "columnheader", title: `${label} ${note}` });
+  if (headings.get(made) === shown) return;
+  headings.set(made, shown);
+  made.replaceChildren(...(lamp ? [element("i", `lamp ${lamp}`)] : []), element("b", "", label), element("small", "", note));
 }
