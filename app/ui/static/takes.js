@@ -57,28 +57,36 @@ function remember(take) {
 
 export const cancel = (receivers, group = false) => alone(() => callOff(receivers, group));
 
-// What is called off needs no undoing. A function's scheduled parameters cannot be called off.
+// What is called off needs no undoing.
 async function callOff(receivers, group) {
-  const outcome = await call("cancel", { receivers, group }), gone = new Set(outcome.results.filter((each) => !each.error).map((each) => each.id));
+  const outcome = await call("cancel", { receivers, group });
   report(outcome, "stays as it is");
+  outcome.results.filter((each) => !each.error).forEach(({ id }) => forget(id));
+}
+
+function forget(gone) {
   for (const take of history.splice(0)) {
-    if (take.at && until(take.at) > 0) take.ids = take.ids.filter((id) => !gone.has(id));
+    if (take.at && until(take.at) > 0) take.ids = take.ids.filter((id) => id !== gone);
     if (take.ids.length) history.push(take);
   }
 }
 
-const isFunction = (id) => id.includes("/");
+// A function's id is its node's, a slash, and its name.
+async function callOffWhole({ ids, words }) {
+  const receivers = ids.filter((id) => !id.includes("/"));
+  for (const [node, name] of ids.filter((id) => id.includes("/")).map((id) => id.split("/"))) {
+    await call(`nodes/${node}/functions/${encodeURIComponent(name)}/cancel`, {});
+    forget(`${node}/${name}`);
+  }
+  if (receivers.length) await callOff(receivers, false);
+  else say(`“${words}” is called off`, "good");
+}
 
 async function undo() {
   const take = history.at(-1);
   await setClock();
   const left = take.at ? until(take.at) : 0;
-  if (left > MOMENT) {
-    const receivers = take.ids.filter((id) => !isFunction(id));
-    if (!receivers.length) throw new Error("Scheduled parameters cannot be called off. Undo them once they have changed");
-    take.ids = take.ids.filter(isFunction);
-    return callOff(receivers, false);
-  }
+  if (left > MOMENT) return callOffWhole(take);
   if (take.at) await new Promise((resolve) => setTimeout(resolve, (left + 0.2) * 1000));
   history.pop(); // even if it fails, so that one which cannot be undone does not bar those before it
   report(await call("recall", { salvo: take.undo, every_route: true }), "back as it was");
