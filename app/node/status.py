@@ -1,5 +1,6 @@
 """What a node says of its ports and functions."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any, NotRequired
 
@@ -79,14 +80,15 @@ def port_report(engine: Engine, port: Port) -> PortReport:
     status, whole, address = engine.status(port), engine.function_status(function), engine.address(port)
     running = engine.is_enabled(port)
     inputs = _inputs(engine, function) if running and not (function.listed and isinstance(port, Receiver)) else {}
-    notes = [] if isinstance(port, Receiver) or status.state != "writing" else _notes(inputs)
+    is_fed = inputs and not isinstance(port, Receiver) and status.state == "writing"
+    notes = describe_inputs(input_statuses(engine, function)) if is_fed else ""
     report: PortReport = {
         "id": port.id,
         "name": port.name,
         "role": port.role,
         "function": function.name if function.listed else None,
         "state": status.state,
-        "detail": "; ".join(filter(None, (status.detail, *notes))),
+        "detail": "; ".join(filter(None, (status.detail, notes))),
         "count": status.count,
         "lost": status.lost,
         "counted_since": _STARTED,
@@ -159,5 +161,9 @@ def _inputs(engine: Engine, function: Function) -> dict[str, InputReport]:
     }
 
 
-def _notes(inputs: dict[str, InputReport]) -> list[str]:
-    return [f"{name}: {each['detail']}" for name, each in inputs.items() if each["detail"]]
+def describe_inputs(inputs: Mapping[str, PortStatus]) -> str:
+    """What is wrong with each, by name. Those that have one trouble are named together."""
+    troubles: dict[str, list[str]] = {}
+    for name, each in inputs.items():
+        troubles.setdefault(each.detail, []).append(name)
+    return "; ".join(f"{', '.join(names)}: {detail}" for detail, names in troubles.items() if detail)

@@ -10,6 +10,7 @@ from ..adapter import Adapter
 from ..engine import Engine, Event, PortChanged
 from ..graph import Port, Sender
 from ..state import SavedState
+from ..status import describe_inputs
 
 
 class Compatibility(Adapter):
@@ -109,7 +110,9 @@ class Compatibility(Adapter):
             return "no_essence", status.detail
         function = self._engine.graph.functions[sender.function_id]
         ports = self._engine.function_status(function).ports
-        names = {slot: self._engine.graph.ports[id].name for slot, id in function.inputs.items() if slot in ports}
-        if status.state == "writing" and names and all(ports[slot].state != "receiving" for slot in names):
-            return "no_essence", "; ".join(f"{name}: {ports[slot].detail}" for slot, name in names.items())
+        inputs = {
+            self._engine.graph.ports[id].name: ports[slot] for slot, id in function.inputs.items() if slot in ports
+        }
+        if status.state == "writing" and inputs and all(each.state != "receiving" for each in inputs.values()):
+            return "no_essence", describe_inputs(inputs)
         return "constrained" if self._service.constraints(sender.id)["constraint_sets"] else "unconstrained", ""

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from mxl.runtime import OTHER_CLOCK, PortStatus, Status
 from nmos.monitoring import Finding, Level
 
+from ...status import describe_inputs
+
 HEALTHY = Finding()
 
 
@@ -38,7 +40,7 @@ def supply(inputs: Mapping[str, PortStatus], has_tone: bool) -> Finding:
     level = Level.UNHEALTHY
     if has_tone or len(absent) < len(inputs):
         absent, level = {name: each for name, each in absent.items() if each.flow_id}, Level.PARTIALLY_HEALTHY
-    return Finding(level, "; ".join(f"{name}: {each.detail}" for name, each in absent.items())) if absent else HEALTHY
+    return Finding(level, describe_inputs(absent)) if absent else HEALTHY
 
 
 def synchronization(port: PortStatus, clock_problem: str | None) -> Finding:
