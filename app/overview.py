@@ -79,6 +79,8 @@ async def bridges(controller: Controller) -> list[Json]:
             status = {key: answer[key] for key in status}
         except (ApiError, TimeoutError) as error:
             status["problems"] = [str(error) or f"the bridge {bridge.label} does not answer"]
+        for replica in status["replicas"]:
+            replica["detail"] = controller.view.with_names(replica["detail"])
         return {"id": bridge.id, "label": bridge.label, "domains": list(bridge.domains)} | status
 
     return sorted(await asyncio.gather(*map(read, controller.bridges.by_id.values())), key=_order)

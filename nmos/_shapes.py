@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 
@@ -11,13 +11,19 @@ from ._errors import ApiError
 UUID_PATTERN = r"^[0-9a-f]{8}-[0-9a-f]{4}-[1-5][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$"
 Uuid = Annotated[str, Field(pattern=UUID_PATTERN)]
 
-closed = with_config(ConfigDict(strict=True, extra="forbid"))
-"""For an object that may have no other keys."""
-extensible = with_config(ConfigDict(strict=True, extra="allow"))
-"""For an object whose other keys are kept as they are."""
-
+_Shape = TypeVar("_Shape", bound=type)
 _MOST_REASONS = 3
 adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def closed(shape: _Shape) -> _Shape:
+    """Decorates the TypedDict of an object that may have no other keys."""
+    return with_config(ConfigDict(strict=True, extra="forbid"))(shape)
+
+
+def extensible(shape: _Shape) -> _Shape:
+    """Decorates the TypedDict of an object whose other keys are kept as they are."""
+    return with_config(ConfigDict(strict=True, extra="allow"))(shape)
 
 
 def check(shape: Any, value: Any, where: str = "") -> Any:

@@ -1,7 +1,11 @@
-"""Running loops side by side."""
+"""Running loops side by side, and the clock that they go by."""
 
 import asyncio
 from collections.abc import Awaitable
+
+
+def loop_time() -> float:
+    return asyncio.get_running_loop().time()
 
 
 async def until_one_ends(*work: Awaitable[object]) -> None:

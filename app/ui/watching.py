@@ -24,7 +24,10 @@ def router(controller: Controller) -> APIRouter:
 
     @routes.get("/nodes/{node_id}/status", summary="The status of one of our own nodes", response_model=NodeStatus)
     async def node_status(node_id: str) -> Response:
-        return JsonResponse(await controller.node_status(view.find("node", node_id)))
+        status = await controller.node_status(view.find("node", node_id))
+        for port in (*status["senders"].values(), *status["receivers"].values()):
+            port["detail"] = view.with_names(str(port.get("detail", "")))
+        return JsonResponse(status)
 
     @routes.get("/sources/{source_id}/channels", summary="The labels of a source's channels", response_model=list[str])
     async def channels(source_id: str) -> Response:
@@ -41,7 +44,7 @@ def router(controller: Controller) -> APIRouter:
             id: Annotated[str, Path(alias=f"{kind}_id")], after: Annotated[int | None, _AS_THE_NODE] = None
         ) -> Response:
             if after is None:
-                return _file("image/jpeg", await controller.preview(kind, view.find(kind, id)))
+                return _file("image/jpeg", await controller.previews.still(kind, view.find(kind, id)))
             return _file("image/jpeg", *await controller.previews.picture(kind, view.find(kind, id), after))
 
         @routes.get(

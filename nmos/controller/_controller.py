@@ -185,9 +185,7 @@ class Controller:
 
     async def preview(self, kind: str, resource: Json) -> bytes:
         """A JPEG of the newest picture of a `sender` or `receiver` on one of our own nodes."""
-        return (
-            await self._nodes.request(resource, STATUS_SERVICE, "GET", f"{kind}s/{resource['id']}/preview.jpg")
-        ).content
+        return await self.previews.still(kind, resource)
 
     @contextlib.asynccontextmanager
     async def _turn(self, sender_ids: Iterable[str]) -> AsyncIterator[None]:
@@ -198,7 +196,12 @@ class Controller:
             yield
 
     def _outcome(self, receivers: Iterable[Json], said: Mapping[str, Answer], at: int | None = None) -> Outcome:
-        results = [{"id": each["id"], "name": self.view.name(each)} | said[each["id"]]._asdict() for each in receivers]
+        view, results = self.view, []
+        for each in receivers:
+            code, error = said[each["id"]]
+            results.append(
+                {"id": each["id"], "name": view.name(each), "code": code, "error": error and view.with_names(error)}
+            )
         return Outcome(results, at=None if at is None else format_time(at))
 
     async def _could_change(self, receiver: Json, at: int | None) -> Answer:

@@ -39,8 +39,7 @@ class Functions:
         raise ApiError(404, f"no function is called {text!r}; {others}")
 
     async def get(self, node: Json, name: str) -> Json:
-        function: Json = await self._nodes.get(node, STATUS_SERVICE, _path(name), answers.Function)
-        return function
+        return await self._call(node, "GET", _path(name))
 
     async def set(
         self,
@@ -54,14 +53,15 @@ class Functions:
     ) -> Json:
         body = {"parameters": dict(values), "at": None if at is None else format_time(at), "ramp_ms": ramp_ms}
         body |= {"dry_run": True} if dry_run else {}
-        function: Json = await self._nodes.call(node, STATUS_SERVICE, "PATCH", _path(name), body, answers.Function)
-        return function
+        return await self._call(node, "PATCH", _path(name), body)
 
     async def cancel(self, node: Json, name: str) -> Json:
         """Call off the changes that are scheduled."""
-        path = f"{_path(name)}/pending"
-        function: Json = await self._nodes.call(node, STATUS_SERVICE, "DELETE", path, None, answers.Function)
-        return function
+        return await self._call(node, "DELETE", f"{_path(name)}/pending")
+
+    async def _call(self, node: Json, method: str, path: str, body: object = None) -> Json:
+        report: Json = await self._nodes.call(node, STATUS_SERVICE, method, path, body, answers.Function)
+        return report | {"detail": self._view.with_names(str(report.get("detail", "")))}
 
 
 def _path(name: str) -> str:

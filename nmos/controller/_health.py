@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from .._errors import ApiError
 from .._store import Json
+from .._tasks import loop_time
 from .._time import TIME_PATTERN
 from ..connection import TRANSPORT
 from . import _answers as answers
@@ -68,7 +69,8 @@ class Health:
         ailment = None
         if health is not None and health["overall"] in _AILING:
             ailment = ": ".join(filter(None, (health["overall"], health["message"])))
-        return facts | {"health": health, "alert": facts["alert"] or ailment}
+        alert = facts["alert"] or ailment
+        return facts | {"health": health, "alert": alert and self._view.with_names(alert)}
 
     async def load(self) -> None:
         """Read everything once."""
@@ -92,12 +94,12 @@ class Health:
                 while patched := self._controller._ends.patched:
                     self._asked.pop(patched.pop(), None)
                     self._prompted = True
-                if busy or self._prompted or seen != self._view.revision or _now() >= wake:
+                if busy or self._prompted or seen != self._view.revision or loop_time() >= wake:
                     self._prompted = False
                     seen, busy = self._view.revision, {id: task for id, task in busy.items() if not task.done()}
                     for id, due in self._due(busy).items():
                         busy[id] = group.create_task(self._read_device(id, due))
-                    wake = min(self._rounds.values(), default=_now()) + _ROUND
+                    wake = min(self._rounds.values(), default=loop_time()) + _ROUND
                 await asyncio.sleep(_TICK)
 
     def connections(self) -> dict[str, str | None]:
@@ -153,7 +155,7 @@ class Health:
         return stream if stream and stream.version == resource["version"] else None
 
     def _due(self, busy: Container[str]) -> dict[str, list[_Question]]:
-        now, present, by_device = _now(), set(), dict[str, list[_Question]]()
+        now, present, by_device = loop_time(), set(), dict[str, list[_Question]]()
         for kind in _PORTS:
             for id, resource in self._view.resources[kind].items():
                 present.add(id)
@@ -257,7 +259,7 @@ class Health:
     def _note(self, resource: Json, facts: Json) -> None:
         old = self.facts.get(resource["id"], {})
         if facts["alert"] and facts["alert"] != old.get("alert"):
-            log.warning("%s: %s", self._view.name(resource), facts["alert"])
+            log.warning("%s: %s", self._view.name(resource), self._view.with_names(facts["alert"]))
         if facts != old:
             self.facts[resource["id"]] = facts
             self.revision += 1
@@ -274,7 +276,3 @@ def _pending(staged: Json) -> Json | None:
 def _has_stream(kind: str, resource: Json) -> bool:
     """A sender has a flow id and a format even while it is disabled."""
     return kind == "sender" or bool(resource["subscription"]["active"])
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from .._errors import ApiError
 from .._store import Json
+from .._tasks import loop_time
 from ..connection import TRANSPORT
 from . import _urns as urns
 from ._bridges import Bridge, shares_address
@@ -62,7 +63,7 @@ class HostReceivers:
         """Read these closely for a while. IS-04 does not show that an activation has been scheduled."""
         for id in receiver_ids:
             if reading := self._readings.get(id):
-                self._expected[id], reading.due = _now() + seconds, min(reading.due, _now() + _CLOSELY)
+                self._expected[id], reading.due = loop_time() + seconds, min(reading.due, loop_time() + _CLOSELY)
 
     async def run(self) -> None:
         """Until cancelled. Each device is read by itself, so that a dead node holds up no other."""
@@ -80,7 +81,7 @@ class HostReceivers:
                 busy, due, now = (
                     {id: each for id, each in busy.items() if not each.done()},
                     dict[str, list[_Reading]](),
-                    _now(),
+                    loop_time(),
                 )
                 for each in self._readings.values():
                     if each.due <= now and each.receiver["device_id"] not in busy:
@@ -103,10 +104,10 @@ class HostReceivers:
                 receiver = each | {"node_id": device["node_id"], "controls": device["controls"]}
                 if (reading := self._readings.setdefault(id, _Reading(receiver))).receiver != receiver:
                     reading.receiver, reading.due = receiver, 0
-                reading.known = _now()
+                reading.known = loop_time()
         for id, reading in list(self._readings.items()):
             if reading.local and not (view.live and id in listed):
-                reading.due = min(reading.due, _now() + _CLOSELY)
+                reading.due = min(reading.due, loop_time() + _CLOSELY)
             elif id not in listed:
                 del self._readings[id]
 
@@ -121,22 +122,22 @@ class HostReceivers:
             try:
                 if silence is not None:
                     raise silence
-                closely = await self._read(reading) or self._expected.get(id, 0) > _now()
-                reading.known = _now()
+                closely = await self._read(reading) or self._expected.get(id, 0) > loop_time()
+                reading.known = loop_time()
             except ApiError as error:
                 silence = error if isinstance(error, Unreachable) else None
                 if self._view.get("receiver", id) is not None:
-                    reading.known = _now()
-                elif silence is None or _now() > reading.known + _PATIENCE:
+                    reading.known = loop_time()
+                elif silence is None or loop_time() > reading.known + _PATIENCE:
                     reading.interests = ()
                     self._readings.pop(id, None)
             if not closely:
                 self._expected.pop(id, None)
             if reading.local:
                 registered = self._view.live and self._view.get("receiver", id)
-                reading.due = min(reading.due, _now() + (_ROUND if registered and not closely else _CLOSELY))
+                reading.due = min(reading.due, loop_time() + (_ROUND if registered and not closely else _CLOSELY))
             elif closely:  # it has yet to say where it is, and there may be many bridges asking
-                reading.due = min(reading.due, _now() + 5 * _CLOSELY)
+                reading.due = min(reading.due, loop_time() + 5 * _CLOSELY)
             if reading.interests != before:
                 self._on_change()
 
@@ -168,7 +169,3 @@ def _uuid(value: object) -> str | None:
         return str(uuid.UUID(str(value)))
     except ValueError:
         return None
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

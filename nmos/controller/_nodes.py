@@ -120,7 +120,7 @@ class Nodes:
                     ) from None
                 raise ApiError(502, f"{name}: {_words(error)}") from None
             self._unreachable.discard(href)
-            return _accepted(name, method, response)
+            return self._accepted(name, method, response)
         if not problems:
             raise ApiError(409, f"{name} has no {_NAMES[api]} API")
         raise Unreachable(502, f"cannot reach {name}: {'; '.join(problems)}")
@@ -129,20 +129,21 @@ class Nodes:
         """Something that a resource links to."""
         name, auth = self._view.name(resource), self._auth(resource, CONNECTION)  # as BCP-003-02 says of a manifest
         try:
-            return _accepted(name, "GET", await self._client.get(url, timeout=_READ, auth=auth))
+            return self._accepted(name, "GET", await self._client.get(url, timeout=_READ, auth=auth))
         except _FAULTS as error:
             raise Unreachable(502, f"cannot reach {name}: {url}: {_words(error)}") from None
 
-
-def _accepted(name: str, method: str, response: httpx.Response) -> httpx.Response:
-    """A client may follow a redirect with a GET, whose answer looks like a success."""
-    if response.is_redirect or response.request.method != method:
-        redirect = response if response.is_redirect else response.history[0]
-        where = redirect.headers.get("location", "nowhere")
-        raise ApiError(502, f"{name}: the {method} was not made: it was redirected ({redirect.status_code}) to {where}")
-    if not response.is_success:
-        raise ApiError(response.status_code, f"{name}: {_reason(response)}")
-    return response
+    def _accepted(self, name: str, method: str, response: httpx.Response) -> httpx.Response:
+        """A client may follow a redirect with a GET, whose answer looks like a success."""
+        if response.is_redirect or response.request.method != method:
+            redirect = response if response.is_redirect else response.history[0]
+            where = redirect.headers.get("location", "nowhere")
+            raise ApiError(
+                502, f"{name}: the {method} was not made: it was redirected ({redirect.status_code}) to {where}"
+            )
+        if not response.is_success:
+            raise ApiError(response.status_code, f"{name}: {self._view.with_names(_reason(response))}")
+        return response
 
 
 def _words(error: Exception) -> str:

@@ -4,18 +4,17 @@ import asyncio
 from collections.abc import Collection, Mapping
 from typing import Any, NotRequired
 
-from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
 from .._errors import ApiError
-from .._shapes import check
+from .._shapes import check, closed
 from .._store import Json
 from .._time import parse_time, tai_now
 from ._controller import Controller, Outcome
 from ._take import LEAD
 
 
-@with_config(ConfigDict(extra="forbid", strict=True))
+@closed
 class Salvo(TypedDict):
     """`routes` gives each receiver's sender, or null to disconnect it. `parameters` are by function."""
 

@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import math
+import re
 import ssl
 from collections.abc import Sequence
 from typing import Any
@@ -24,6 +25,7 @@ from ._mending import id_of, mend
 log = logging.getLogger("nmos.controller")
 
 _RETRY, _POLL, _DISCOVERY_WAIT = 1.0, 5.0, 3.0
+_BARE_ID = re.compile(r"(?<!\S)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\b")  # not one in a URL, or after its name
 _TRANSPORT_CAP = "urn:x-nmos:cap:transport:"
 _SENDER_ATTRIBUTES = ("bit_rate", "st2110_21_sender_type", "packet_transmission_mode", "hkep", "privacy")
 # The last three are what JSON of the wrong shape raises.
@@ -133,6 +135,15 @@ class View:
         """What `find` knows it by: its name, or its id if another has that name too."""
         name = self.name(resource)
         return name if len(self._by_name(kind).get(name, ())) == 1 else str(resource["id"])
+
+    def with_names(self, message: str) -> str:
+        """A node's message, with the name of each resource in place of its id."""
+
+        def name(id: re.Match[str]) -> str:
+            found = next(filter(None, (self.get(kind, id[0]) for kind in KINDS)), None)
+            return self.name(found) if found and found["label"] else id[0]
+
+        return _BARE_ID.sub(name, message)
 
     def stream_of(self, sender: Json) -> tuple[str | None, Parameters]:
         """The format of a sender's Flow, and the parameters of the two."""

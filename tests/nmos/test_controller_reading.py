@@ -35,6 +35,15 @@ async def running(work):
     await asyncio.wait([task])
 
 
+@scenario
+async def test_a_message_names_what_the_registry_knows():
+    view = (await rig("monitor")[1].controller()).view
+    cam, monitor = view.find("sender", "cam")["id"], view.find("receiver", "monitor")["id"]
+    assert view.with_names(f"{cam} feeds {monitor}: no") == "maker/cam feeds maker/monitor: no"
+    for kept in (f"domain {FLOW} is not mounted", f"http://host/senders/{cam}", f"cam ({cam})", ""):
+        assert view.with_names(kept) == kept
+
+
 @pytest.mark.parametrize("links", [True, False], ids=["links", "headers only"])
 @pytest.mark.parametrize("start", [0, 2, 3], ids=["oldest", "middle", "newest"])
 @scenario
