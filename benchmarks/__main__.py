@@ -43,7 +43,7 @@ SUITES = {
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}. Default: all but the last five.")
+parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}. Default: all but the last four.")
 parser.add_argument("--seconds", type=float, help="the length of the load runs. Default: 60, and 1200 for soak.")
 arguments = parser.parse_args()
 if unknown := set(arguments.suites) - SUITES.keys():
@@ -54,7 +54,7 @@ machine = processor[1] if processor else platform.machine()
 print(f"{machine}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}")
 print(HEADING)
 before = psutil.cpu_times()
-for name in arguments.suites or list(SUITES)[:-5]:
+for name in arguments.suites or list(SUITES)[:-4]:
     suite = SUITES[name]
     timed = arguments.seconds and (suite.__module__ == load.__name__ or suite in (pixels.studio, hosts.crossing))
     for row in suite(arguments.seconds) if timed else suite():
