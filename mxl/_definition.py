@@ -65,11 +65,7 @@ class FlowDefinition:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "id", canonical_id(self.id))
-        for name in (
-            "source_id",
-            "device_id",
-            "is04_id",
-        ):  # not checked: another program's flow may have anything there
+        for name in ("source_id", "device_id", "is04_id"):  # not checked: another program's flow may have anything
             if (owner := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(owner))
 

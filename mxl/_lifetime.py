@@ -1,8 +1,9 @@
-"""Keeping processes from being orphaned, and telling how they ended."""
+"""Starting processes that cannot be orphaned, and telling how they ended."""
 
 import contextlib
 import ctypes
 import os
+import resource
 import signal
 
 _SET_PDEATHSIG, _SET_CHILD_SUBREAPER = 1, 36
@@ -13,6 +14,12 @@ def die_with(parent: int) -> None:
     _prctl(_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() != parent:
         os._exit(1)
+
+
+def allow_most_files() -> None:
+    """Each mapped grain takes a descriptor."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def adopt_orphans() -> None:

@@ -70,9 +70,8 @@ class GrainReader(_Reader):
         deadline = (time := monotonic()) + timeout
         if time - self._touched > _TOUCH_INTERVAL:
             self._touched = time
-            with contextlib.suppress(
-                OSError
-            ):  # this tells the writer that it is read, but a reader need not be able to
+            # This tells the writer that it is read, but a reader need not be able to.
+            with contextlib.suppress(OSError):
                 os.utime(f"{self._ring.folder}/access")
         while True:
             head = flow.head

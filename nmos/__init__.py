@@ -3,6 +3,7 @@
 from ._errors import ApiError
 from ._grants import Grant, Need, current_grant
 from ._scheduler import Scheduler
+from ._shapes import closed
 from ._store import KINDS, Json, ResourceStore
 from ._time import format_time, parse_time, tai_now, tai_offset
 
@@ -14,6 +15,7 @@ __all__ = [
     "Need",
     "ResourceStore",
     "Scheduler",
+    "closed",
     "current_grant",
     "format_time",
     "parse_time",

@@ -2,20 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, with_config
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from mxl.text import MAX_JSON_BYTES
+from nmos import closed
 
 UUID = r"^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$"
 Id = Annotated[str, Field(pattern=UUID)]
 Index = Annotated[int, Field(ge=0, lt=2**63)]
 State = Literal["waiting", "starting", "flowing", "idle", "interrupted", "refused"]
-_closed = with_config(ConfigDict(strict=True, extra="forbid"))
 _SOME = Field(min_length=1, max_length=1024)
 
 
-@_closed
+@closed
 class Wish(TypedDict):
     """Receivers are about to take a flow of the bridge `origin_id`, and can read any of these domains."""
 
@@ -33,7 +33,7 @@ class Offer(TypedDict):
     time: Annotated[str, Field(pattern=r"^[0-9]{1,12}:[0-9]{1,9}$")]
 
 
-@_closed
+@closed
 class Target(TypedDict):
     """The `definition` that was offered, the MXL SDK's target info, and the head that the replica has already."""
 

@@ -7,14 +7,13 @@ import logging
 import socket
 import uuid
 from typing import Self
-from urllib.parse import urlsplit
 
 import mxl
 from mxl import fabrics
 from mxl.runtime import Errands
 from nmos import ApiError, ResourceStore
 from nmos.controller import Bridge
-from nmos.discovery import local_addresses, look_up
+from nmos.discovery import address_of, local_addresses, look_up
 
 from ..config import BridgeConfig, ConfigError
 from ..server import Address
@@ -70,8 +69,7 @@ class Host:
     async def face(self, registry_url: str) -> None:
         """A bridge on every interface advertises the one that leads to the registry."""
         with contextlib.suppress(OSError, UnicodeError):
-            family = socket.AF_UNSPEC if ":" in self._config.http.host else socket.AF_INET
-            await self._settle_address((await look_up(urlsplit(registry_url).hostname, None, family=family))[0][4][0])
+            await self._settle_address(await address_of(registry_url, bound=self._config.http.host))
 
     async def original(self, flow_id: str) -> tuple[mxl.Domain, fabrics.Original]:
         """Raises `ApiError` unless the flow has a writer here."""

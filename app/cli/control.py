@@ -65,7 +65,6 @@ def connect(
         sources = {receiver["id"]: controller.view.name(source) for source, receiver in routes}
         await report(controller, outcome, lambda id: f"connected to {sources[id]}", as_json, dry_run)
 
-    parse_at(at)
     run_with_controller(registry, as_json, route)
 
 
@@ -88,7 +87,6 @@ def disconnect(
         outcome = await controller.disconnect(found, at=parse_at(at), dry_run=dry_run)
         await report(controller, outcome, lambda _: "disconnected", as_json, dry_run)
 
-    parse_at(at)
     run_with_controller(registry, as_json, stop)
 
 
@@ -133,7 +131,6 @@ def set_parameters(
             rows = [(key, value, summary(schemas.get(key, {}))) for key, value in found["parameters"].items()]
             console().print(table(f"{node['label']}/{name}, {found['state']}", ["Parameter", "Value", "Allowed"], rows))
 
-    parse_at(at)
     run_with_controller(registry, as_json, change)
 
 
@@ -169,7 +166,6 @@ def map_channels(
             if device or each["outputs"]:
                 show_map(each)
 
-    parse_at(at)
     run_with_controller(registry, as_json, change)
 
 

@@ -58,6 +58,5 @@ def recall(
             say("everything is already as the salvo has it")
         await report(controller, outcome, lambda _: "changed", as_json, dry_run)
 
-    parse_at(at)
     document = read_document(file)
     run_with_controller(registry, as_json, apply)

@@ -6,10 +6,6 @@ from typing import Annotated
 
 import typer
 
-At = Annotated[
-    str | None,
-    typer.Option(metavar="TIME", help="+SECONDS from now, a time of day as 18:30 or 18:30:05.5, or TAI as S:NS."),
-]
 _SECOND = 10**9
 _OF_DAY = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]{1,6}))?)?")
 _FURTHEST = timedelta(hours=12)  # a time of day that is further off than this has more likely just gone by
@@ -17,10 +13,10 @@ _FURTHEST = timedelta(hours=12)  # a time of day that is further off than this h
 
 def parse_at(text: str | None, now: int | None = None) -> int | None:
     """TAI nanoseconds, as `now` is. A time of day is local, and is the next one to come."""
-    from nmos import parse_time, tai_now
-
     if text is None:
         return None
+    from nmos import parse_time, tai_now
+
     now, text = now or tai_now(), text.strip()
     try:
         if re.fullmatch(r"\+[0-9]{1,9}(\.[0-9]+)?", text):
@@ -35,6 +31,16 @@ def parse_at(text: str | None, now: int | None = None) -> int | None:
     raise typer.BadParameter(
         "write +SECONDS, a time of day as 18:30:00, or TAI as SECONDS:NANOSECONDS", param_hint="--at"
     )
+
+
+def _checked(text: str | None) -> str | None:
+    """A slip is refused before the registry is asked. `+SECONDS` is counted later, from when the change is sent."""
+    parse_at(text)
+    return text
+
+
+_HELP = "+SECONDS from now, a time of day as 18:30 or 18:30:05.5, or TAI as S:NS."
+At = Annotated[str | None, typer.Option(metavar="TIME", help=_HELP, callback=_checked)]
 
 
 def time_of_day(at: int) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection
 
-from fastapi import WebSocket
 from prometheus_client.metrics_core import Metric
 
 from nmos import Json, ResourceStore, Scheduler
@@ -41,7 +40,7 @@ class Apis:
         state: SavedState,
         address: Address,
         status: Callable[[], Json],
-        permit: Callable[[WebSocket, str], None] | None = None,
+        permit: Callable[[], None] | None = None,
     ) -> None:
         self.store, self._scheduler = store, scheduler = ResourceStore(), Scheduler()
         model = DeviceModel(SavedObjects(state))

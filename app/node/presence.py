@@ -2,15 +2,13 @@
 
 import asyncio
 import contextlib
-import socket
 from collections.abc import Callable, Coroutine
 from typing import Any
-from urllib.parse import urlsplit
 
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from nmos import ResourceStore
-from nmos.discovery import FixedUrls, local_addresses, look_up
+from nmos.discovery import FixedUrls, address_of, local_addresses
 from nmos.node import PeerAdvert, Registration
 from nmos.system import Follower, Global
 
@@ -95,9 +93,8 @@ class Presence:
 
     async def _face(self, registry_url: str) -> None:
         if self._following is not None:
-            family = socket.AF_UNSPEC if ":" in self._config.http.host else socket.AF_INET
             with contextlib.suppress(OSError, UnicodeError):
-                self._towards = (await look_up(urlsplit(registry_url).hostname, None, family=family))[0][4][0]
+                self._towards = await address_of(registry_url, bound=self._config.http.host)
             self._settle_address()
 
     async def _follow_interfaces(self) -> None:

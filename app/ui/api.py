@@ -8,10 +8,10 @@ from urllib.parse import urlsplit
 
 import orjson
 from fastapi import APIRouter, Request, Response, params
-from pydantic import ConfigDict, Field, with_config
+from pydantic import Field
 from typing_extensions import TypedDict
 
-from nmos import ApiError, Json, format_time, parse_time, tai_now
+from nmos import ApiError, Json, closed, format_time, parse_time, tai_now
 from nmos.controller import Controller, Health, Salvo, Salvos
 from nmos.http import JsonResponse, Router, documented
 
@@ -19,7 +19,6 @@ from ..overview import fits, overview
 from . import answers
 
 _MOST = Field(min_length=1, max_length=1024)
-_closed = with_config(ConfigDict(strict=True, extra="forbid"))
 
 
 class _When(TypedDict, total=False):
@@ -27,13 +26,13 @@ class _When(TypedDict, total=False):
     delay: Annotated[float, Field(ge=0, le=86_400)]
 
 
-@_closed
+@closed
 class Route(TypedDict):
     sender: str
     receiver: str
 
 
-@_closed
+@closed
 class Connect(_When):
     routes: Annotated[list[Route], _MOST]
     negotiate: NotRequired[bool]
@@ -42,19 +41,19 @@ class Connect(_When):
     group: NotRequired[bool]
 
 
-@_closed
+@closed
 class Disconnect(_When):
     receivers: Annotated[list[str], _MOST]
     group: NotRequired[bool]
 
 
-@_closed
+@closed
 class Cancel(TypedDict):
     receivers: Annotated[list[str], _MOST]
     group: NotRequired[bool]
 
 
-@_closed
+@closed
 class Recall(_When):
     salvo: Any
     ramp_ms: NotRequired[Annotated[float, Field(ge=0, le=3_600_000)]]
@@ -62,7 +61,7 @@ class Recall(_When):
     dry_run: NotRequired[bool]
 
 
-@_closed
+@closed
 class Remap(_When):
     action: dict[str, dict[str, Any]]
 
@@ -201,6 +200,8 @@ def examples(controller: Controller) -> dict[str, object]:
 
 def _time(body: _When) -> int | None:
     if "at" in body:
+        if body.get("delay"):
+            raise ApiError(400, "give a delay or a time, not both")
         return parse_time(body["at"])
     return tai_now() + round(body["delay"] * 1e9) if body.get("delay") else None
 

@@ -8,7 +8,6 @@ import contextlib
 import gc
 import os
 import pickle
-import resource
 import select
 import signal
 import socket
@@ -22,7 +21,7 @@ import numpy as np
 from .._clock import now, time_of
 from .._embedded import Embedded
 from .._errors import FlowNotFound, MxlError
-from .._lifetime import die_with
+from .._lifetime import allow_most_files, die_with
 from .._open import open_reader
 from .._reader import GrainReader
 from .._ring import OpenFlow
@@ -130,8 +129,7 @@ def _serve_forks(bridge: socket.socket) -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)  # each mapped grain takes one
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    allow_most_files()
     with contextlib.suppress(MxlError):  # each child then says why it cannot be loaded
         library()
     gc.freeze()  # so that collections in a child do not copy the pages it shares

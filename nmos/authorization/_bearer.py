@@ -14,6 +14,7 @@ import httpx
 
 from .._errors import ApiError
 from .._grants import Grant
+from .._tasks import loop_time
 from ..http import is_private
 from . import _claims as claims
 from ._issuers import Unavailable
@@ -58,7 +59,7 @@ class Tokens:
 
     async def get(self) -> Token:
         """It waits for the server only when there is no token to go on with. Raises `Unavailable`."""
-        renewing = self._start() if _now() >= self._due else None
+        renewing = self._start() if loop_time() >= self._due else None
         if renewing is not None and not _is_good(self.latest):
             await asyncio.shield(renewing)
         if self.latest is None or not _is_good(self.latest):
@@ -74,9 +75,9 @@ class Tokens:
     async def run(self) -> None:
         """Always have a token ready, until cancelled."""
         while True:
-            if _now() >= self._due and (renewing := self._start()):
+            if loop_time() >= self._due and (renewing := self._start()):
                 await renewing
-            await asyncio.sleep(max(self._due, self._not_before) - _now())
+            await asyncio.sleep(max(self._due, self._not_before) - loop_time())
 
     def is_live(self, now: float) -> bool:
         """Whether it has a token, or has not yet failed to get the next. `now` is UTC."""
@@ -89,7 +90,7 @@ class Tokens:
             self._renewing.add_done_callback(lambda _: self.close())
 
     def _start(self) -> asyncio.Task[None] | None:
-        if self._renewing is None and self._renew is not None and _now() >= self._not_before:
+        if self._renewing is None and self._renew is not None and loop_time() >= self._not_before:
             self._renewing = asyncio.create_task(self._take(self._renew))
         return self._renewing
 
@@ -99,10 +100,10 @@ class Tokens:
         except Unavailable as error:
             if str(error) != self.problem:
                 log.warning("cannot get a token: %s", error)
-            self.problem, self._not_before = str(error), _now() + random.uniform(self._backoff / 2, self._backoff)
+            self.problem, self._not_before = str(error), loop_time() + random.uniform(self._backoff / 2, self._backoff)
             self._backoff = min(2 * self._backoff, _LAST_BACKOFF)
         else:
-            self.problem, self._not_before, self._backoff = None, _now() + _LEAST_INTERVAL, _FIRST_BACKOFF
+            self.problem, self._not_before, self._backoff = None, loop_time() + _LEAST_INTERVAL, _FIRST_BACKOFF
             self._due = _half_life(self.latest)
         finally:
             self._renewing = None
@@ -147,12 +148,8 @@ async def _token_for(url: httpx.URL, tokens: Tokens | None) -> Token:
 
 def _half_life(token: Token) -> float:
     """On the loop's clock, which nobody sets."""
-    return _now() + (token.grant.expires + token.received) / 2 - time.time()
+    return loop_time() + (token.grant.expires + token.received) / 2 - time.time()
 
 
 def _is_good(token: Token | None) -> bool:
     return token is not None and time.time() < token.grant.expires
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -121,9 +121,8 @@ def _restore_one(target: Object, holder: Json, writing: bool) -> Json | None:
             id = id_json(target.control_class.ids[name])
         declared = target.declared(id)
         name = declared.name
-        if (
-            declared.writable and given and given["typeName"] != declared.type
-        ):  # an enum's numbers may mean other things
+        # An enum's numbers may mean other things in another type.
+        if declared.writable and given and given["typeName"] != declared.type:
             raise MethodError(
                 Status.ParameterError, f"{name} was of type {given['typeName']!s:.80}, and is {declared.type}"
             )

@@ -23,8 +23,8 @@ _POLICY_VIOLATION = 1008
 _WATCHING, _CHANGING = Need("ncp", ""), Need("ncp", "", write=True)  # the socket has no paths, so the pattern is `*`
 
 
-def router(sessions: Sessions, permit: Callable[[WebSocket, str], None] | None = None) -> APIRouter:
-    """`permit` is called before each command that changes something, with its socket and a description of it.
+def router(sessions: Sessions, permit: Callable[[], None] | None = None) -> APIRouter:
+    """`permit` is called before each command that changes something.
 
     It may raise `ApiError` to refuse that command: with 401 or 403 as Unauthorized, and with 503 as NotReady.
     """
@@ -34,7 +34,7 @@ def router(sessions: Sessions, permit: Callable[[WebSocket, str], None] | None =
     async def control(socket: WebSocket, grant: Granted) -> None:
         def check(change: str) -> None:
             if permit is not None:
-                permit(socket, change)
+                permit()
             if grant is not None:
                 verdict = "" if grant.allows(_CHANGING) else "refused "
                 audit.info("%sIS-12 %.200s, by %s", verdict, change, grant)

@@ -10,6 +10,7 @@ import socket
 import threading
 from concurrent.futures import Future
 from typing import Any
+from urllib.parse import urlsplit
 
 LOOK_UP_TIME = 10.0
 
@@ -55,3 +56,9 @@ def _ask(question: tuple[Any, ...], answer: Future[list[Any]]) -> None:
         answer.set_exception(error)
     finally:
         del _pending[question]
+
+
+async def address_of(url: str, *, bound: str) -> str:
+    """An address of the URL's host, in a family that a server bound to `bound` can use. Raises as `look_up` does."""
+    family = socket.AF_UNSPEC if ":" in bound else socket.AF_INET
+    return str((await look_up(urlsplit(url).hostname, None, family=family))[0][4][0])

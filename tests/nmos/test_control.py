@@ -88,16 +88,12 @@ async def test_messages_match_amwas_schemas(test_data):
 
 @simulated
 async def test_only_a_command_that_changes_something_needs_permission():
-    asked = []
-
-    def permit(socket, what):
-        asked.append((socket.url.path, what))
+    def permit():
         raise ApiError(403, "you may only look")
 
     async with ncp(device(permit)) as client:
         assert await client.set("DeviceManager", "deviceName", "A", 401) == "you may only look"
         assert await client.get("DeviceManager", "deviceName") is None
-    assert asked == [(control.PATH, "Set on root.DeviceManager")]
 
 
 @simulated

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from fastapi import WebSocket
 from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 
 from nmos import control
@@ -17,7 +16,7 @@ class Control(Adapter):
     control = control.CONTROL_TYPE, control.PATH
     is_websocket = True
 
-    def __init__(self, model: DeviceModel, permit: Callable[[WebSocket, str], None] | None = None) -> None:
+    def __init__(self, model: DeviceModel, permit: Callable[[], None] | None = None) -> None:
         self._sessions = control.Sessions(model)
         self.router = control.router(self._sessions, permit)
 

@@ -1,7 +1,7 @@
 // The Functions view. Only the panels on screen are made, and asked about.
 
 import { watchCards } from "./cards.js";
-import { byId, call, element, repeat } from "./common.js";
+import { byId, call, element, gather, repeat } from "./common.js";
 import { Panel } from "./panel.js";
 
 const MOST_AT_ONCE = 64; // functions in one request
@@ -98,7 +98,7 @@ async function ask(nodeId, wanted) {
 
 // A node that is slow to answer holds up no other.
 async function refresh() {
-  for (const [nodeId, wanted] of Map.groupBy(inView, (panel) => panel.nodeId)) {
+  for (const [nodeId, wanted] of gather(inView, (panel) => panel.nodeId)) {
     if (!asking.has(nodeId)) ask(nodeId, wanted.slice(0, MOST_AT_ONCE));
   }
 }

@@ -8,7 +8,6 @@ import contextlib
 import gc
 import importlib
 import os
-import resource
 import select
 import signal
 import socket
@@ -17,7 +16,7 @@ import time
 from pathlib import Path
 from typing import NoReturn
 
-from ..._lifetime import adopt_orphans, die_with
+from ..._lifetime import adopt_orphans, allow_most_files, die_with
 from .._messages import EXITED, FORK, FORKED, KILLED, NOT_FORKED, NOTICE, STOP_GRACE
 from .loading import preload
 from .serve import serve
@@ -125,8 +124,7 @@ class _ForkServer:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGHUP, lambda *_: None)  # one that is sent to all of a node's processes is for the node
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)  # each mapped grain takes one
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    allow_most_files()
     preload()
     for module in sys.argv[2:]:
         importlib.import_module(module)

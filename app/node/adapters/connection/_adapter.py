@@ -35,9 +35,7 @@ class Connection(Adapter):
         self._switches: dict[str, bool] = {}  # where `enabled` was edited, and has not taken effect
         self._obstacles: dict[str, str] = {}
         self._deactivating: dict[str, asyncio.Task[None]] = {}
-        self._changed: set[str] = (
-            set()
-        )  # senders, by name, that the receivers which `connect` to them may have to follow
+        self._changed: set[str] = set()  # senders, by name, that their `connect` receivers may have to follow
         self._domains = engine.domains
 
     async def release(self, ports: Sequence[Port]) -> None:
