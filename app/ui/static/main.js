@@ -70,7 +70,7 @@ async function refresh() {
   showLink(model.live ? `Registry ${model.registry}` : model.problem || "Looking for a registry", model.live);
   ourNodes = new Set(model.nodes.filter((node) => node.status_href).map((node) => node.id));
   const ailing = gather([...model.senders, ...model.receivers].filter((end) => end.alert), (end) => end.alert);
-  const alerts = [...ailing].map(([alert, ends]) => `${listed(ends.map((end) => end.name))}: ${alert}`);
+  const alerts = [...ailing].map(([alert, ends]) => `${listed(ends.map((end) => end.name))}: ${alert.replace(/^\w+(?=:|$)/, (state) => state.replaceAll("_", " "))}`);
   alerts.push(...model.faults);
   if (alerts.length > MOST_ALERTS) alerts.splice(MOST_ALERTS, Infinity, `and ${alerts.length - MOST_ALERTS} more`);
   showList(byId("alerts"), alerts.map((text) => element("li", "bad", text)), "None");
