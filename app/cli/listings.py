@@ -84,7 +84,8 @@ def status(registry: Registries = None, as_json: AsJson = False) -> None:
             print_json(counts | {"functions": functions, "pending": pending, "alerts": alerts})
             return
         on = {kind: sum(each["active"] for each in found[kind]) for kind in ("senders", "receivers")}
-        say(f"nodes: {counts['nodes']}; " + "; ".join(f"{kind}: {on[kind]} of {counts[kind]} on" for kind in on) + "\n")
+        say(f"nodes: {counts['nodes']}; " + "; ".join(f"{kind}: {on[kind]} of {counts[kind]} on" for kind in on))
+        say("")
         if functions:
             rows = [
                 (
@@ -138,8 +139,13 @@ def _source(route: "Json", senders: dict[str, str]) -> str | None:
 
 
 def _pairs(values: "Json | None") -> str:
-    short = {key: f"{value:.4g}" if isinstance(value, float) else value for key, value in (values or {}).items()}
-    return " ".join(f"{key}={value!s:.40}" for key, value in short.items())
+    return " ".join(f"{key}={_short(value):.40}" for key, value in (values or {}).items())
+
+
+def _short(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(_short, value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def _alerts(found: "Json") -> list[str]:

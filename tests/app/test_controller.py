@@ -283,7 +283,9 @@ def test_a_group_is_taken_on_one_grain_and_a_salvo_brings_the_old_routes_back(si
     assert before == 0 and after > 0.1
 
     assert "Node/v will be disconnected" in site.control("disconnect", "v", "--at", "+600").stdout
-    assert re.search(r"Pending takes.*\d\d:\d\d:\d\d\S* +Node/v +off", site.control("status").stdout, re.DOTALL)
+    shown = site.control("status").stdout
+    assert re.search(r"Pending takes.*\d\d:\d\d:\d\d\S* +Node/v +off", shown, re.DOTALL)
+    assert re.match(r"nodes: 1; senders: \d of \d on; receivers: \d of \d on\n\n", shown)
     node.patch("v", {"activation": {"mode": None}})
     assert site.control("recall", salvo).stdout == "Node/a will be changed\nNode/v will be changed\n"
     wait_for(lambda: not node.active("a")["master_enable"] and not node.active("v")["master_enable"])
