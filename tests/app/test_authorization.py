@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import contextlib
+import io
 import json
 import logging
 import re
@@ -14,6 +15,7 @@ import pytest
 import websockets
 from fastapi.routing import iter_route_contexts
 from joserfc.jwk import OctKey
+from PIL import Image
 from playwright.sync_api import expect
 from starlette.responses import PlainTextResponse
 
@@ -24,6 +26,7 @@ from nmos_mxl.bridge import server as bridge
 from nmos_mxl.config import BridgeConfig, ClientConfig, ConfigError, ControllerConfig, RegistryConfig, load
 from nmos_mxl.server import Listener, background
 from nmos_mxl.ui import server as controller
+from tests.support import wait_for
 from tests.support.authorization import authority, bearer, key, running_authority
 from tests.support.inline import InlineNode
 from tests.support.listening import served
@@ -390,3 +393,22 @@ def test_the_openapi_page_asks_for_a_token_and_then_tries_requests_with_it(site,
         page.get_by_role("button", name="Apply credentials").click()
         page.locator(".modal-ux").get_by_role("button", name="Close").last.click()
         assert try_status() == 403
+
+
+def test_previews_backups_and_restores_go_with_the_users_token(site):
+    with running_authority() as server:
+        checking = {"NMOS_MXL_AUTH__ISSUER": server.url}
+        site.registry(env=checking)
+        node = site.node(env=checking, senders={"bars": {"video": SMALL_NAME, "enabled": True}})
+        desk, file = site.controller(env=checking), site.folder / "backup.json"
+        desk.http.headers = bearer(watcher := server.token({"read": ["*"]}))
+        picture = wait_for(lambda: (found := desk.http.get("/api/v1/senders/bars/preview.jpg")).is_success and found)
+        assert Image.open(io.BytesIO(picture.content)).width > 0
+
+        def run(token, *arguments):
+            return site.control(*arguments, file, env={"NMOS_MXL_AUTH__TOKEN": token})
+
+        assert run(watcher, "backup", "Node").returncode == 0
+        assert "x-nmos-configuration.write" in run(watcher, "restore", "Node").stderr
+        assert run(server.token(), "restore", "Node").returncode == 0
+        assert "eyJ" not in node.log + desk.log
