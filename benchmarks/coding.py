@@ -22,7 +22,7 @@ from tests.support import wait_for
 from tests.support.ffmpeg import ffmpeg
 from tests.support.streams import PROTOCOLS, Hop, running
 
-from .common import site
+from .common import processor_time, site
 
 HD, FRAMES, SECONDS = mxl.VideoFormat.parse("1080p50"), 50, 10
 SOURCE = "-f lavfi -i testsrc2=s=1920x1080:r=50:d=1,noise=alls=4:allf=t -f lavfi -i sine=r=48000:d=1 -ac 2"
@@ -98,9 +98,9 @@ def receiving(place, clip, hop):
     with running(f"-v fatal -re -stream_loop -1 -i {clip} -c copy {hop.output}"):
         wait_for(lambda: node.function("in")["readings"]["state"] == "receiving", 60, lambda: node.log)
         time.sleep(2)
-        before = spent(worker)
+        before = processor_time(worker)
         time.sleep(SECONDS)
-        seconds = spent(worker) - before
+        seconds = processor_time(worker) - before
     node.stop()
     return seconds, SECONDS * HD.rate
 
@@ -122,13 +122,9 @@ def sending(pictures, hop):
     ):
         wait_for(lambda: send().state == "sending", 60)
         ours = [psutil.Process(), *(each for each in psutil.Process().children() if each.pid != far_end.pid)]
-        before = sum(map(spent, ours))
+        before = processor_time(*ours)
         dropped = [send() for _ in range(2 * FRAMES)][-1].dropped
-        return sum(map(spent, ours)) - before, 2 * FRAMES - dropped
-
-
-def spent(process):
-    return sum(process.cpu_times()[:2])
+        return processor_time(*ours) - before, 2 * FRAMES - dropped
 
 
 def streams():

@@ -1,3 +1,5 @@
+"""What the suites share: a site, the rows of the table, and ways to time."""
+
 import contextlib
 import http.client
 import json
@@ -7,6 +9,8 @@ import statistics
 import tempfile
 import time
 from pathlib import Path
+
+import psutil
 
 from tests.support.servers import Site
 
@@ -33,6 +37,17 @@ def ratio(work, ours, reference, name, target, unit="ms"):
 
 def limit(work, ours, unit, most):
     return f"| {work} | {ours:.3g} {unit} | | | {most:g} {unit} | {'yes' if ours <= most else 'no'} |"
+
+
+def figure(work, ours, unit):
+    """One that has no target."""
+    return f"| {work} | {f'{ours:.3g} {unit}'.strip()} | | | | |"
+
+
+def processor_time(*processes):
+    """The seconds that they have had. Each is a process or its id."""
+    found = (psutil.Process(each) if isinstance(each, int) else each for each in processes)
+    return sum(sum(each.cpu_times()[:2]) for each in found if each.is_running())
 
 
 class Client:

@@ -8,8 +8,7 @@ import time
 from tests.support.control import ncp
 from tests.support.loops import until
 
-from .common import limit, site
-from .load import cpu_seconds
+from .common import limit, processor_time, site
 
 _DELAY = 3
 
@@ -21,10 +20,10 @@ def control(seconds=30):
         async with ncp(node) as client:
             oids = [1, *(each["oid"] for each in await client.call(1, "2m1", recurse=True))]
             assert len(await client.subscribe(*oids)) > 1000
-            before = cpu_seconds(node.process.pid)
+            before = processor_time(node.process.pid)
             await asyncio.sleep(seconds)
             assert await client.get(oids[-1], "oid") == oids[-1]
-            return 100 * (cpu_seconds(node.process.pid) - before) / seconds
+            return 100 * (processor_time(node.process.pid) - before) / seconds
 
     with site() as place:
         start = time.perf_counter()

@@ -16,7 +16,7 @@ from tests.support import wait_for
 from tests.support.crossings import FAULTS, Facility, Faults, stamped
 from tests.support.stamped import Auditor
 
-from .common import limit, ratio, site
+from .common import figure, limit, processor_time, ratio, site
 
 FABRICS = os.environ.get("NMOS_MXL_TEST_FABRICS")
 ROUNDS = 3
@@ -64,22 +64,22 @@ def crossing(seconds=60):
     late = lateness(auditors)
     yield limit("The same: a grain's lateness, median", np.median(late), "ms", 20)
     yield limit("The same: a grain's lateness, 99th percentile", np.percentile(late, 99), "ms", 20)
-    yield note("The same: a grain's lateness, worst", max(late), "ms")
+    yield figure("The same: a grain's lateness, worst", max(late), "ms")
     if theirs:
         reference = statistics.mean(each for each, _ in theirs)
         yield ratio("The same: both bridges, whole", sum(cores.values()), reference, "the SDK's Fabrics", 1.2, "cores")
         auditors = [each for _, half in theirs for each in half]
-        yield note("The SDK's Fabrics: lost", max(map(lost, auditors)), "%")
-        yield note("The SDK's Fabrics: wrong grains and blocks", wrong(auditors), "")
-        yield note("The SDK's Fabrics: lateness, 99th percentile", np.percentile(lateness(auditors), 99), "ms")
+        yield figure("The SDK's Fabrics: lost", max(map(lost, auditors)), "%")
+        yield figure("The SDK's Fabrics: wrong grains and blocks", wrong(auditors), "")
+        yield figure("The SDK's Fabrics: lateness, 99th percentile", np.percentile(lateness(auditors), 99), "ms")
     for verb, processes in zip(("Sending", "Receiving"), ends, strict=True):
         sounds, pictures = np.sort([cores[each] for each in processes]).reshape(2, 2).mean(axis=1)
-        yield note(f"{verb} 1080p50", pictures, "cores")
-        yield note(f"{verb} 8 channels", sounds, "cores")
-    yield note("A bridge's own process", statistics.mean(cores[each] for each in mains), "cores")
+        yield figure(f"{verb} 1080p50", pictures, "cores")
+        yield figure(f"{verb} 8 channels", sounds, "cores")
+    yield figure("A bridge's own process", statistics.mean(cores[each] for each in mains), "cores")
     fixed = [each for each in everything if each not in ends[0] + ends[1]]
-    yield note("A bridge's memory, without copies", sum(memory[each].pss for each in fixed) / 2e6, "MB")
-    yield note("A media process's own memory", min(memory[each].uss for each in ends[0]) / 1e6, "MB")
+    yield figure("A bridge's memory, without copies", sum(memory[each].pss for each in fixed) / 2e6, "MB")
+    yield figure("A media process's own memory", min(memory[each].uss for each in ends[0]) / 1e6, "MB")
 
 
 def healing():
@@ -129,10 +129,6 @@ def watch(far, flow_ids, processes, seconds):
     return cores, auditors
 
 
-def processor_time(process):
-    return sum(process.cpu_times()[:2])
-
-
 def wrong(auditors):
     return sum(len(each.wrong) for each in auditors)
 
@@ -152,7 +148,3 @@ def lateness(auditors):
         if isinstance(each.format, mxl.VideoFormat)
         for came, index, _ in each.seen
     ]
-
-
-def note(work, value, unit):
-    return f"| {work} | {value:.3g} {unit} | | | | |"

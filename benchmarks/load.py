@@ -8,7 +8,7 @@ import psutil
 from tests.support import wait_for
 from tests.support.servers import NOW
 
-from .common import Client, limit, site
+from .common import Client, limit, processor_time, site
 
 
 def connected(place, senders, receivers, routes, **more):
@@ -36,10 +36,6 @@ def percent_lost(node, seconds, meanwhile=lambda: time.sleep(0.1)):
         meanwhile()
     taken, lost = (now - then for now, then in zip(totals(node), before, strict=True))
     return 100 * lost / (taken + lost)
-
-
-def cpu_seconds(pid):
-    return sum(psutil.Process(pid).cpu_times()[:2])
 
 
 def megabytes(process, measure="pss"):
@@ -88,10 +84,13 @@ def channels(seconds=60):
         senders = {"tone": audio, "mix": audio | {"source": {"type": "channel_map", "map": reverse}}}
         node = connected(place, senders, {"in": audio, "end": audio}, {"in": "tone", "end": "mix"})
         pid = node.status("mix")["pid"]
-        before = cpu_seconds(pid)
+        before = processor_time(pid)
         yield limit(f"64 x 64 channels at 48 kHz for {seconds:g} s: lost", percent_lost(node, seconds), "%", 0)
         yield limit(
-            "64 x 64 channels: the mapping process, of one core", 100 * (cpu_seconds(pid) - before) / seconds, "%", 15
+            "64 x 64 channels: the mapping process, of one core",
+            100 * (processor_time(pid) - before) / seconds,
+            "%",
+            15,
         )
 
 
@@ -100,10 +99,10 @@ def idle(seconds=10):
         node = place.node(senders={"off": {"video": "1080p50"}}, receivers={"in": {"video": "any"}})
         node.connect("in", node.flow_id("off"))
         pid = node.status("in")["pid"]
-        before = cpu_seconds(pid)
+        before = processor_time(pid)
         time.sleep(seconds)
         yield limit(
-            "A receiver that waits for its flow, of one core", 100 * (cpu_seconds(pid) - before) / seconds, "%", 1
+            "A receiver that waits for its flow, of one core", 100 * (processor_time(pid) - before) / seconds, "%", 1
         )
         node.enable("in", False)
         memory = sum(map(megabytes, (psutil.Process(node.process.pid), *node.family())))
@@ -125,9 +124,9 @@ def idle_controller(seconds=60):
             return sum(bool(each["is11"]) for each in found["senders"] + found["receivers"]) == 200
 
         wait_for(all_read, 60)
-        before = cpu_seconds(controller.process.pid)
+        before = processor_time(controller.process.pid)
         time.sleep(seconds)
-        share = 100 * (cpu_seconds(controller.process.pid) - before) / seconds
+        share = 100 * (processor_time(controller.process.pid) - before) / seconds
         yield limit("An idle controller with 200 senders and receivers, of one core", share, "%", 1)
 
 

@@ -1,9 +1,9 @@
 """The controller's page in Chromium, with 1,000 senders and 1,000 receivers."""
 
-import os
-import shutil
 import statistics
 import time
+
+from tests.support.browsers import CHROMIUM, browser_page
 
 from .common import limit, site
 
@@ -56,12 +56,6 @@ def measure(page, url):
 
 
 def thousand():
-    from playwright.sync_api import sync_playwright
-
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        return
-    with site() as place, sync_playwright() as playwright:
-        url = large_facility(place).url
-        browser = playwright.chromium.launch(executable_path=chromium, chromium_sandbox=os.geteuid() != 0)
-        yield from measure(browser.new_page(viewport={"width": 1920, "height": 1080}), url)
-        browser.close()
+    if CHROMIUM:
+        with site() as place, browser_page(1920, 1080) as page:
+            yield from measure(page, large_facility(place).url)

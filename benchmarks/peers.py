@@ -50,17 +50,8 @@ def ffmpeg(folder, job):
     start = ["ffmpeg", "-v", "error", "-filter_complex_threads", "1"]
     for name in files:
         kind = ["-f", "v210"] if name == "v210" else ["-f", "rawvideo", "-pixel_format", name]
-        start += [
-            "-threads",
-            "1",
-            "-stream_loop",
-            str(_FFMPEG_FRAMES - 1),
-            *kind,
-            "-video_size",
-            "1920x1080",
-            "-i",
-            folder / name,
-        ]
+        start += ["-threads", "1", "-stream_loop", str(_FFMPEG_FRAMES - 1)]
+        start += [*kind, "-video_size", "1920x1080", "-i", folder / name]
     end = ["-threads", "1", "-f", "null", "-"]
     every = [word for place in range(len(files)) for word in ("-map", str(place))]
     working = [*start, "-filter_complex", graph, "-c:v", codec, *end]

@@ -15,8 +15,7 @@ import mxl
 from mxl import pixels, testing
 
 from . import peers
-from .common import limit, ratio, site
-from .load import cpu_seconds
+from .common import figure, limit, processor_time, ratio, site
 
 HD = mxl.VideoFormat.parse("1080p50")
 _RING, _TURNS = 12, 200
@@ -172,21 +171,21 @@ def _production(seconds):
         node = place.node(senders=senders, functions=functions)
         node.wait_for_more("wall-input1", 100)
         reader, family = mxl.open_reader(place.domain, node.flow_id("wall-out")), [each.pid for each in node.family()]
-        lost, busy = _lost(node), sum(map(cpu_seconds, family))
+        lost, busy = _lost(node), processor_time(*family)
         delays = _delays(reader, seconds)
-        busy, frames = sum(map(cpu_seconds, family)) - busy, round(seconds * HD.rate)
+        busy, frames = processor_time(*family) - busy, round(seconds * HD.rate)
         lost = max([*(_lost(node) - lost).values(), frames - len(delays)])
         words = f"Four 1080p50 sources, a dissolve, a keyer and a multiviewer for {seconds:g} s: lost"
         yield limit(words, 100 * lost / frames, "%", 0.1)
-        yield _figure(
+        yield figure(
             "The same: from a frame's time until the multiviewer has sent it, median",
             statistics.median(delays),
             "frames",
         )
-        yield _figure("The same, p99", statistics.quantiles(delays, n=100)[98], "frames")
-        yield _figure("The same: all the workers, of one core", 100 * busy / seconds, "%")
+        yield figure("The same, p99", statistics.quantiles(delays, n=100)[98], "frames")
+        yield figure("The same: all the workers, of one core", 100 * busy / seconds, "%")
         memory = psutil.Process(node.status("mixer-out")["pid"]).memory_maps()
-        yield _figure("Memory: the mixer", sum(each.pss for each in memory if ".mxl-flow" not in each.path) / 1e6, "MB")
+        yield figure("Memory: the mixer", sum(each.pss for each in memory if ".mxl-flow" not in each.path) / 1e6, "MB")
 
 
 def _dissolves(most=64, step=2, seconds=2):
@@ -218,11 +217,7 @@ def _dissolves(most=64, step=2, seconds=2):
                     break
                 held = n + 1
         yield limit("A mixer, from being enabled until its first grain is out", statistics.median(starts[:5]), "s", 1.5)
-        yield _figure(f"1080p50 dissolves at once with no loss, of {most} tried", held, "")
-
-
-def _figure(work, ours, unit):
-    return f"| {work} | {f'{ours:.3g} {unit}'.strip()} | | | | |"
+        yield figure(f"1080p50 dissolves at once with no loss, of {most} tried", held, "")
 
 
 def studio(seconds=60):

@@ -1,16 +1,14 @@
 """The selected picture and its sound, in Chromium, from a 1080p50 flow."""
 
-import os
-import shutil
 import statistics
 import time
 
 import psutil
-from playwright.sync_api import sync_playwright
 
 import mxl
+from tests.support.browsers import CHROMIUM, browser_page
 
-from .common import limit, site
+from .common import figure, limit, processor_time, site
 
 _CLOCK = '''
 import numpy as np
@@ -41,7 +39,9 @@ _PERIOD_MS, _SECONDS = 20, 10
 
 
 def watching():
-    with site() as made, sync_playwright() as playwright:
+    if not CHROMIUM:
+        return
+    with site() as made, browser_page(1280, 720) as page:
         made.registry()
         (made.folder / "clock.py").write_text(_CLOCK)
         node = made.node(
@@ -56,22 +56,17 @@ def watching():
             """What `work` gives, and the percentages of a core that the node and the controller take meanwhile."""
             own = [psutil.Process(node.process.pid), *(each for each in node.family() if each.pid not in media)]
             groups = own, [psutil.Process(controller.process.pid)]
-            before, start, result = list(map(_processor_time, groups)), time.monotonic(), work()
-            spent = [_processor_time(group) - earlier for group, earlier in zip(groups, before, strict=True)]
+            before, start, result = [processor_time(*group) for group in groups], time.monotonic(), work()
+            spent = [processor_time(*group) - earlier for group, earlier in zip(groups, before, strict=True)]
             return result, *(100 * each / (time.monotonic() - start) for each in spent)
 
         _, unwatched, _ = cost(lambda: time.sleep(_SECONDS / 2))
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), chromium_sandbox=os.geteuid() != 0
-        )
-        page = browser.new_page()
         page.goto(controller.url)
         page.locator("#tab-functions").click()
         page.get_by_role("button", name="Listen").click()
         picture = page.locator(".panel img")
         picture.evaluate(_WATCH, 2)
         seen, watched, relaying = cost(lambda: picture.evaluate(_WATCH, _SECONDS))
-        browser.close()
     ahead_ms = mxl.kernel_tai_offset() * 1000
     delays = [(shown + ahead_ms - index * _PERIOD_MS) % (_PERIOD_MS << 20) for index, shown in seen]
     rate = len(seen) / _SECONDS
@@ -79,8 +74,4 @@ def watching():
     yield limit("Its delay, median", statistics.median(delays), "ms", 500)
     yield limit("Its delay, longest", max(delays), "ms", 500)
     for what, share in ("Node, unwatched", unwatched), ("Node, seen and heard", watched), ("Controller", relaying):
-        yield f"| {what} | {share:.3g}% of a core | | | | |"
-
-
-def _processor_time(processes):
-    return sum(sum(each.cpu_times()[:2]) for each in processes if each.is_running())
+        yield figure(f"{what}, of one core", share, "%")

@@ -1,5 +1,4 @@
 import contextlib
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -10,6 +9,7 @@ from hypothesis import HealthCheck, settings
 import mxl
 from mxl._kernels import machine_code
 from tests.support import needs
+from tests.support.browsers import CHROMIUM, browser_page
 from tests.support.processes import no_processes
 from tests.support.servers import Site
 
@@ -61,20 +61,17 @@ def site(ram):
 
 @pytest.fixture
 def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+    if not CHROMIUM:
         pytest.skip("needs chromium on PATH")
-    from playwright.sync_api import expect, sync_playwright
+    from playwright.sync_api import expect
 
     expect.set_options(timeout=15_000)
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0)
-        page, problems = browser.new_page(viewport={"width": 1400, "height": 900}, ignore_https_errors=True), []
+    problems = []
+    with browser_page(1400, 900) as page:
         page.on("pageerror", lambda error: problems.append(error))
         page.on("dialog", lambda dialog: problems.append(dialog.message))
         page.on("request", lambda request: "//127.0.0.1:" in request.url or problems.append(request.url))
         yield page
-        browser.close()
     assert problems == []
 
 
