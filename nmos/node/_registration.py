@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import re
 from collections.abc import Awaitable, Callable
 from functools import partial
 from time import monotonic
@@ -14,21 +13,17 @@ from .._store import KINDS, Json, ResourceStore
 from .._tasks import until_one_ends
 from .._time import parse_time
 from ..discovery import Locator
+from ._calls import Calls, Failed, describe
 from ._twins import Claim, is_live, leftovers, with_notice
 
 log = logging.getLogger("nmos.registration")
 
-_API = "/x-nmos/registration/v1.3"
 _FIRST_BACKOFF = 0.25
 _GATHER = 0.02  # seconds for a burst of changes to settle, so that each resource is sent once
 _UNREGISTER_TIME = 1.0
 _PATIENCE = 0.4  # of a heartbeat interval, so that two registries can hang in turn before the node expires
 _TWIN_SILENCE = 2.5  # heartbeat intervals without a notice, after which a twin has gone
 _INVALID = (400, 413, 415, 422)  # the same request must not be made again
-
-
-class _Failed(Exception):
-    """This registry is not answering properly: try another."""
 
 
 class _Forgotten(Exception):
@@ -58,6 +53,7 @@ class Registration:
         self.failures = 0
         self._store, self._locator, self._client = store, locator, client
         self._heartbeat_interval = self._interval = self._longest_interval = heartbeat
+        self._calls = Calls(client, lambda: _PATIENCE * self._interval)
         self._repaced = asyncio.Event()
         self._chosen, self._on_change = chosen, on_change
         # The version of each resource that each registry has; None where we cannot be sure.
@@ -123,17 +119,17 @@ class Registration:
         await self.stop()
         if url is None or not self._sent:
             return
-        with contextlib.suppress(_Failed, TimeoutError):
+        with contextlib.suppress(Failed, TimeoutError):
             async with asyncio.timeout(_UNREGISTER_TIME):
-                record = await self._read(url, "node", self._node["id"])
+                record = await self._calls.read(url, "node", self._node["id"])
                 if ours := record is None or self._claim.covers(record):
                     for kind, id in sorted(self._sent, key=lambda key: -KINDS.index(key[0])):
                         if kind != "node":
-                            await self._call("DELETE", f"{url}{_API}/resource/{kind}s/{id}")
+                            await self._calls.delete(url, kind, id)
         if ours:
-            with contextlib.suppress(_Failed, TimeoutError):
+            with contextlib.suppress(Failed, TimeoutError):
                 async with asyncio.timeout(_UNREGISTER_TIME):
-                    await self._call("DELETE", f"{url}{_API}/resource/nodes/{self._node['id']}")
+                    await self._calls.delete(url, "node", self._node["id"])
 
     async def _keep_registered(self) -> None:
         """Backs off only when every known registry has failed in turn."""
@@ -154,7 +150,7 @@ class Registration:
             url = untried[0]
             try:
                 await self._stay_with(url)
-            except _Failed as error:
+            except Failed as error:
                 if self.registered:
                     tried, backoff = set(), _FIRST_BACKOFF
                 if self._failed.get(url, (0, ""))[1] != str(error):
@@ -190,28 +186,27 @@ class Registration:
         self._sent.clear()
         self._refused = {key: each for key, each in self._refused.items() if key[0] != url or key[1] == "node"}
         id = self._node["id"]
-        record = await self._read(url, "node", id)
+        record = await self._calls.read(url, "node", id)
         if self._succeeding:
             await self._inherit(url, record)
         elif record is not None:
             if not self._claim.covers(record) and await self._is_twin(url, record):
                 await self._stand_by(url, record)
             else:
-                await self._call("DELETE", f"{url}{_API}/resource/nodes/{id}")
+                await self._calls.delete(url, "node", id)
                 self._refused.pop((url, "node", id), None)
         node = self._node
         if (refusal := self._refused.get((url, "node", id))) and refusal[0] == node["version"]:
-            raise _Failed(refusal[1])
+            raise Failed(refusal[1])
         response = await self._post(url, "node", node)
         # A record from an earlier run that could not be read: perhaps at another API version, or from a fast clock.
         if response.status_code in (400, 409) or (response.status_code == 200 and not self._succeeding):
-            version = re.search(r"/x-nmos/registration/v[0-9]+\.[0-9]+", response.headers.get("location", ""))
-            deleted = await self._call("DELETE", f"{url}{version[0] if version else _API}/resource/nodes/{id}")
+            deleted = await self._calls.delete(url, "node", id, response.headers.get("location", ""))
             if deleted.is_success or response.status_code != 400:
                 response = await self._post(url, "node", node)
         if not response.is_success:
             self._sent.clear()
-            raise _Failed(_describe(response))
+            raise Failed(describe(response))
         self._succeeding = False
         self._owned.add(url)
         self._set("registering", url, "")
@@ -221,7 +216,7 @@ class Registration:
         if record is not None:
             self._predecessor = record["href"]
             self._store._follow(record["version"])
-            self._sent |= dict.fromkeys(await leftovers(self._store, partial(self._read, url)))
+            self._sent |= dict.fromkeys(await leftovers(self._store, partial(self._calls.read, url)))
         for kind in KINDS:
             for each in list(self._store.all(kind)):
                 self._store.touch(kind, each["id"])
@@ -242,15 +237,15 @@ class Registration:
                 self._set_twin(record["href"])
                 self._set("displaced", url, _clash(record["href"]))
                 if noticed := with_notice(record, self._node["href"]):
-                    await self._call("POST", f"{url}{_API}/resource", {"type": "node", "data": noticed})
+                    await self._calls.post(url, "node", noticed)
             handing_over = False
             await asyncio.sleep(self._interval)
-            record = await self._read(url, "node", record["id"], sure=True)
+            record = await self._calls.read(url, "node", record["id"], sure=True)
         self._set_twin(None)
 
     async def _check_record(self, url: str) -> list[str]:
         """Raises `_Forgotten` if the record is another's. Returns the hrefs of the twins that wait for it."""
-        if (record := await self._read(url, "node", self._node["id"])) is None:
+        if (record := await self._calls.read(url, "node", self._node["id"])) is None:
             return []
         if not self._claim.covers(record):
             raise _Forgotten
@@ -284,11 +279,11 @@ class Registration:
             await self._look_for_twins(url)
 
     async def _heartbeat(self, url: str) -> None:
-        response = await self._call("POST", f"{url}{_API}/health/nodes/{self._node['id']}")
+        response = await self._calls.heartbeat(url, self._node["id"])
         if response.status_code in (404, 409):
             raise _Forgotten
         if not response.is_success:
-            raise _Failed(_describe(response))
+            raise Failed(describe(response))
 
     async def _send_changes(self, url: str) -> None:
         self._dirty = set(self._sent) | {(kind, each["id"]) for kind in KINDS for each in self._store.all(kind)}
@@ -300,7 +295,7 @@ class Registration:
                 await self._send(url, kind, id)
             for kind, id in reversed(dirty):
                 if self._store.find(kind, id) is None and (kind, id) in self._sent:
-                    await self._call("DELETE", f"{url}{_API}/resource/{kind}s/{id}")
+                    await self._calls.delete(url, kind, id)
                     del self._sent[kind, id]
                     self._refused.pop((url, kind, id), None)
             self._failed.pop(url, None)
@@ -318,7 +313,7 @@ class Registration:
         was_held = self._sent.get((kind, id)) is not None
         response = await self._post(url, kind, resource)
         if response.status_code in _INVALID:
-            held = await self._read(url, kind, id)
+            held = await self._calls.read(url, kind, id)
             if held is not None and parse_time(held["version"]) > parse_time(resource["version"]):
                 self._store._follow(held["version"])  # a predecessor's clock was ahead of ours
                 if self._store.find(kind, id) is not None:
@@ -326,9 +321,9 @@ class Registration:
                 return
             if self.registered:
                 await self._heartbeat(url)  # "no such parent" is also what a restarted registry says
-            log.error("registry %s refused %s %s: %s", url, kind, id, _describe(response))
+            log.error("registry %s refused %s %s: %s", url, kind, id, describe(response))
         elif not response.is_success:
-            raise _Failed(_describe(response))
+            raise Failed(describe(response))
         elif kind == "node" and was_held and response.status_code == 201:
             raise _Forgotten  # it had lost the node, and so everything else
 
@@ -337,40 +332,13 @@ class Registration:
         self._sent[key] = None
         if kind == "node":
             self._claim.add(resource)
-        response = await self._call("POST", f"{url}{_API}/resource", {"type": kind, "data": resource})
+        response = await self._calls.post(url, kind, resource)
         if response.is_success:
             self._sent[key] = resource["version"]
             self._refused.pop((url, *key), None)
         elif response.status_code in _INVALID:
-            self._refused[url, *key] = resource["version"], _describe(response)
+            self._refused[url, *key] = resource["version"], describe(response)
         return response
-
-    async def _read(self, url: str, kind: str, id: str, *, sure: bool = False) -> Json | None:
-        """What the registry holds. Not every registry will say, so None means "nothing" only with `sure`."""
-        response = await self._request("GET", f"{url}{_API}/resource/{kind}s/{id}")
-        with contextlib.suppress(ValueError, KeyError, TypeError):
-            if response.status_code == 200 and (held := response.json())["id"] == id:
-                parse_time(held["version"])
-                if kind != "node" or (isinstance(held["href"], str) and isinstance(held["tags"], dict)):
-                    return dict(held)
-        if sure and response.status_code != 404:
-            raise _Failed(_describe(response))
-        return None
-
-    async def _call(self, method: str, url: str, body: Json | None = None) -> httpx.Response:
-        if (response := await self._request(method, url, body)).is_server_error:
-            raise _Failed(_describe(response))
-        return response
-
-    async def _request(self, method: str, url: str, body: Json | None = None) -> httpx.Response:
-        timeout = _PATIENCE * self._interval
-        try:
-            async with asyncio.timeout(timeout):
-                return await self._client.request(method, url, json=body)
-        except (TimeoutError, httpx.TimeoutException):
-            raise _Failed(f"no answer within {timeout:g} s") from None
-        except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
-            raise _Failed(f"cannot connect: {str(error) or type(error).__name__}") from None
 
     def _note(self, kind: str, id: str) -> None:
         self._dirty.add((kind, id))
@@ -396,7 +364,3 @@ def _clash(href: str) -> str:
         f"the node at {href:.200} has the same ids as this one, and only one of the two can be registered; "
         "give each its own node.label or node.seed"
     )
-
-
-def _describe(response: httpx.Response) -> str:
-    return f"{response.status_code} {response.text[:300]}".strip()
