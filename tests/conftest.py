@@ -16,7 +16,7 @@ from tests.support.servers import Site
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 
-PROCESS_FIXTURES = {"site", "page", "browser"}
+PROCESS_FIXTURES = {"site", "page"}
 
 
 def pytest_sessionstart():
@@ -83,3 +83,8 @@ def test_data():
 @pytest.fixture
 def libmxl():
     return needs("NMOS_MXL_TEST_LIBMXL", "the path of the MXL SDK's libmxl.so")
+
+
+@pytest.fixture
+def programs():
+    return Path(needs("NMOS_MXL_TEST_NMOS_CPP", "the folder that holds nmos-cpp-node and nmos-cpp-registry"))

@@ -19,8 +19,8 @@ from playwright.sync_api import expect
 import mxl
 from mxl.fabrics import TargetInfo
 from mxl.fabrics._target_info import RemoteRegion
-from tests.app.test_ui import cell
 from tests.support import wait_for
+from tests.support.browsers import cell
 from tests.support.clocks import faked_clock
 from tests.support.crossings import FAULTS, Facility, Faults, stamped, stopped
 from tests.support.media import SMALL_NAME

@@ -1,9 +1,7 @@
 """Two bridges on loopback, with nmos-cpp's registry, and a receiver of its example node."""
 
-from pathlib import Path
-
 import mxl
-from tests.support import needs, wait_for
+from tests.support import wait_for
 from tests.support.crossings import Stamper
 from tests.support.media import SMALL
 from tests.support.peers import nmos_cpp
@@ -11,11 +9,10 @@ from tests.support.servers import CONNECTION, connection
 from tests.support.stamped import Auditor
 
 
-def test_another_makers_receiver_gets_a_replica_of_a_flow_that_has_no_sender(site):
-    programs = Path(needs("NMOS_MXL_TEST_NMOS_CPP", "the folder with nmos-cpp's programs"))
+def test_another_makers_receiver_gets_a_replica_of_a_flow_that_has_no_sender(site, programs):
     registry, far = nmos_cpp(site, programs, "registry"), mxl.Domain.create(site.folder / "far")
     for domain in (site.domain, far):
-        site._server("bridge", [domain.path, "--registry", registry.url], probe="/readyz")
+        site.server("bridge", [domain.path, "--registry", registry.url], probe="/readyz")
     node = nmos_cpp(site, programs, "node", registry, how_many=1, senders=[], receivers=["xv"], mxl_domain_id=far.id)
     (receiver,) = wait_for(lambda: node.get("/x-nmos/node/v1.3/receivers"))
     staged = f"{CONNECTION}/single/receivers/{receiver['id']}/staged"

@@ -6,9 +6,9 @@ import pytest
 import mxl
 from tests.support import wait_for
 from tests.support.media import STEREO, Collector, Feeder, index_of, ramp
+from tests.support.nodes import IS_08, remap
 from tests.support.servers import NOW, after
 
-API = "/x-nmos/channelmapping/v1.0"
 RATE = STEREO.rate
 PATIENT = {"type": "channel_map", "latency_ms": 300}
 MARKS = {"a": 1, "b": 2}
@@ -21,21 +21,6 @@ def node(site):
     return site.node(
         senders=senders, receivers={"a": {"audio": 4}, "b": {"audio": 2}}, channel_mapping={"inputs": inputs}
     )
-
-
-def post(node, activation=NOW, **outputs):
-    """Routes are written `a0`, or None. Gives the sample from which they hold, and the activation's id."""
-    action = {
-        output: {
-            str(channel): {"input": each and each[:-1], "channel_index": each and int(each[-1])}
-            for channel, each in enumerate(routes)
-        }
-        for output, routes in outputs.items()
-    }
-    response = node.http.post(f"{API}/map/activations", json={"activation": activation, "action": action})
-    assert response.status_code == (200 if activation is NOW else 202), response.text
-    ((id, answer),) = response.json().items()
-    return index_of(answer["activation"], RATE), id
 
 
 def expected(routes, start, end, marks=MARKS):
@@ -57,12 +42,12 @@ def test_swap_fan_out_and_unroute_each_on_its_exact_sample_with_every_sample_rig
                 (after(0.3107), [None, "b1", None, "a0"]),
                 (NOW, [None] * 4),
             ]:
-                at, _ = post(node, activation, mix=routes, cue=routes[3:])
+                at, _ = remap(node, activation, mix=routes, cue=routes[3:])
                 assert activation is not NOW or mix.end.head > at  # the answer came once it was applied
                 changes.append((at, routes))
                 mix.until(at + 7200)
-            at, id = post(node, after(0.5), mix=["a0"] * 4)
-            assert node.http.delete(f"{API}/map/activations/{id}").status_code == 204
+            at, id = remap(node, after(0.5), mix=["a0"] * 4)
+            assert node.http.delete(f"{IS_08}/map/activations/{id}").status_code == 204
             for (start, routes), (end, _) in zip(changes, [*changes[1:], (at + 4800, None)], strict=True):
                 assert np.array_equal(mix.samples(start, end), expected(routes, start, end))
                 assert np.array_equal(cue.samples(start, end), expected(routes[3:], start, end))
@@ -72,7 +57,7 @@ def test_swap_fan_out_and_unroute_each_on_its_exact_sample_with_every_sample_rig
 def test_absent_stalled_and_reconnected_inputs_leave_the_other_channels_whole(site, node):
     with Feeder(site.domain, STEREO, 1) as a, Feeder(site.domain, STEREO, 2) as b, Feeder(site.domain, STEREO, 3) as c:
         node.connect("a", a.flow_id)
-        post(node, mix=["a0", "a3", "b0", None])
+        remap(node, mix=["a0", "a3", "b0", None])
         with Collector(site.domain, node.flow_id("mix")) as mix:
             mix.more(2400)
             assert not mix.samples(mix.first, mix.next)[1:].any()  # a channel that the flow lacks, and no flow
@@ -98,7 +83,7 @@ def test_an_input_on_another_clock_plays_with_a_fixed_offset_and_one_at_another_
     ):
         node.connect("a", a.flow_id)
         node.connect("b", b.flow_id)
-        post(node, mix=["a0", "b0", None, None])
+        remap(node, mix=["a0", "b0", None, None])
         inputs = wait_for(lambda: (found := node.status("mix")["inputs"]).get("a", {}).get("index_offset") and found)
         with Collector(site.domain, node.flow_id("mix")) as mix:
             heard = mix.samples(mix.first, mix.first + 24_000)
@@ -108,13 +93,13 @@ def test_an_input_on_another_clock_plays_with_a_fixed_offset_and_one_at_another_
 
 
 def test_a_generator_through_a_re_entrant_output_and_no_way_back(site, node):
-    io = node.get(f"{API}/io")
+    io = node.get(f"{IS_08}/io")
     assert io["inputs"]["back"]["parent"] == {"id": io["outputs"]["mix"]["source_id"], "type": "source"}
     assert io["inputs"]["a"]["parent"] == {"id": node.id("a"), "type": "receiver"}
     loop = {"activation": NOW, "action": {"mix": {"0": {"input": "back", "channel_index": 0}}}}
-    assert "routable_inputs" in node.http.post(f"{API}/map/activations", json=loop).json()["error"]
+    assert "routable_inputs" in node.http.post(f"{IS_08}/map/activations", json=loop).json()["error"]
     node.connect("a", node.flow_id("mix"))  # a loop by way of IS-05 is silent
-    post(node, mix=["a2", None, "lineup0", None], cue=["back2"])
+    remap(node, mix=["a2", None, "lineup0", None], cue=["back2"])
     with Collector(site.domain, node.flow_id("cue")) as cue, Collector(site.domain, node.flow_id("mix")) as mix:
         assert np.allclose(
             cue.samples(cue.first, cue.first + 9600)[0],

@@ -12,8 +12,8 @@ import pytest
 from PIL import Image
 
 import mxl
-from tests.mxl.test_domain import leave_dead
 from tests.support import ROOT
+from tests.support.flows import leave_dead
 from tests.support.media import SMALL, definition
 from tests.support.servers import COMMAND, cli
 

@@ -5,10 +5,10 @@ import pytest
 
 import mxl
 from nmos import tai_now
-from tests.app.test_channel_map import post
 from tests.support import wait_for
 from tests.support.clocks import faked_clock
 from tests.support.media import SMALL_NAME
+from tests.support.nodes import remap
 
 LEVEL = "import mxl\ndef f(out: mxl.AudioOut, level: float = 0):\n    out.samples[:] = level\n"
 
@@ -30,7 +30,7 @@ def test_what_was_in_effect_before_a_step_either_way_is_in_effect_after_it(site)
     )
     node.connect("v", node.flow_id("bars"))
     node.connect("a", node.flow_id("f-out"))
-    post(node, mix=["a1"])
+    remap(node, mix=["a1"])
     node.set("f", level=0.5, at=tai_now() + 100_000_000, ramp_ms=100)
     video, audio = (mxl.open_reader(site.domain, node.flow_id(name)) for name in ("relay", "mix"))
 

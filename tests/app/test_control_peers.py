@@ -3,9 +3,6 @@
 import contextlib
 import json
 import subprocess
-from pathlib import Path
-
-import pytest
 
 import mxl
 from tests.support import needs, wait_for
@@ -27,11 +24,6 @@ client.connect(url).then(async () => {
   client.close();
 });
 """
-
-
-@pytest.fixture
-def programs():
-    return Path(needs("NMOS_MXL_TEST_NMOS_CPP", "the folder that holds nmos-cpp-node and nmos-cpp-registry"))
 
 
 def test_another_is_12_client_moves_a_mixer_and_the_pixels_follow(site):

@@ -13,22 +13,11 @@ import mxl
 from nmos.controller import Controller, View
 from nmos.discovery import FixedUrls
 from tests.support import wait_for
+from tests.support.facility import CAP
 from tests.support.media import SMALL_NAME, Collector, index_of, next_grain
+from tests.support.nodes import constraints, heights
 from tests.support.resources import family, register
 from tests.support.servers import cli, connection
-
-CAP = "urn:x-nmos:cap:format:"
-
-
-def constraints(node, name):
-    return f"/x-nmos/streamcompatibility/v1.0/senders/{node.id(name)}/constraints/active"
-
-
-def heights(*listed):
-    return [
-        {CAP + "frame_height": {"enum": [height]}, "urn:x-nmos:cap:meta:preference": -rank}
-        for rank, height in enumerate(listed)
-    ]
 
 
 def test_active_constraints_change_the_media_or_are_refused_with_the_right_code(site):

@@ -6,8 +6,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.test_ui import HOSTILE, PIXEL, cell
 from tests.support import wait_for
+from tests.support.browsers import HOSTILE, PIXEL, cell
 from tests.support.media import SMALL_NAME
 from tests.support.servers import after
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.app.test_node_api import EVERYTHING
+from tests.support.nodes import EVERYTHING
 
 
 @pytest.mark.parametrize("target", ["node", "registry", "controller"])
@@ -26,23 +26,9 @@ def test_no_request_gets_a_500(site, tmp_path, target):
     settings = [f'[dictionaries.{name}]\nvalues = ["{value}"]' for name, value in real.items()]
     settings += ["[parameters]", *(f'"path.{name}" = {{ dictionary = "{name}", probability = 0.9 }}' for name in real)]
     (tmp_path / "schemathesis.toml").write_text("\n".join(settings))
-    options = [
-        "--checks",
-        "not_a_server_error",
-        "--seed",
-        "1",
-        "--max-examples",
-        "12",
-        "--phases",
-        "examples,coverage,fuzzing",
-    ]
-    options += [
-        "--exclude-path",
-        "/readyz",
-        "--suppress-health-check",
-        "all",
-        "--no-color",
-    ]  # 503 is a proper answer there
+    options = ["--checks", "not_a_server_error", "--seed", "1", "--max-examples", "12", "--no-color"]
+    options += ["--phases", "examples,coverage,fuzzing", "--suppress-health-check", "all"]
+    options += ["--exclude-path", "/readyz"]  # 503 is a proper answer there
     program = Path(sys.executable).with_name("schemathesis")
     done = subprocess.run(
         [program, "run", f"{server.url}/openapi.json", *options], cwd=tmp_path, capture_output=True, text=True

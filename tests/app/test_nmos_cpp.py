@@ -3,23 +3,17 @@
 import asyncio
 import json
 import time
-from pathlib import Path
 
 import pytest
 
 from nmos.controller import Controller, View
 from nmos.discovery import FixedUrls
 from nmos.http import Tls
-from tests.support import needs, wait_for
+from tests.support import wait_for
 from tests.support.peers import nmos_cpp
 from tests.support.servers import cli
 
 QUERY = "/x-nmos/query/v1.3"
-
-
-@pytest.fixture
-def programs():
-    return Path(needs("NMOS_MXL_TEST_NMOS_CPP", "the folder that holds nmos-cpp-node and nmos-cpp-registry"))
 
 
 def test_each_node_stays_in_the_others_registry_for_a_minute(site, programs):
@@ -71,7 +65,7 @@ def test_the_controller_lists_and_connects_its_mxl_resources_among_more_than_a_h
         active = node.get(f"/x-nmos/connection/v1.2/single/receivers/{id}/active")
         assert (active["master_enable"], active["sender_id"], active["transport_params"]) == (True, sender["id"], leg)
 
-    controller = site._server("controller", ["--registry", registry.url])
+    controller = site.server("controller", ["--registry", registry.url])
 
     def connected():
         overview = controller.get("/api/v1/overview")

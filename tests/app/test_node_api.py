@@ -10,21 +10,12 @@ import pytest
 
 import mxl
 from tests.support import wait_for
-from tests.support.media import SMALL, SMALL_NAME, Feeder
+from tests.support.media import SMALL, Feeder
+from tests.support.nodes import EVERYTHING
 from tests.support.servers import CONNECTION, NOW, after, free_port
 from tests.support.specs import validator
 
 NODE = "/x-nmos/node/v1.3"
-EVERYTHING = {
-    "senders": {
-        "bars": {"video": SMALL_NAME, "enabled": True},
-        "keyed": {"video": {"format": "192x108i25", "alpha": True}},
-        "tone": {"audio": 2},
-        "anc": {"data": 50},
-        "mix": {"audio": 2, "source": "channel_map"},
-    },
-    "receivers": {"picture": {"video": [SMALL_NAME, "720p50"]}, "sound": {"audio": 8}, "meta": {"data": "any"}},
-}
 
 
 @pytest.fixture

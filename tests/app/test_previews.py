@@ -11,7 +11,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 import mxl
-from app.node.adapters.previews._makers import MOST_FEEDS
+from nmos_mxl.node.adapters.previews._makers import MOST_FEEDS
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME
 from tests.support.servers import running

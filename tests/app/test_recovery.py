@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import mxl
-from tests.mxl.test_domain import leave_dead
 from tests.support import wait_for
+from tests.support.flows import leave_dead
 from tests.support.media import SMALL, SMALL_NAME, Feeder
 from tests.support.servers import connection, descriptors, running
 

@@ -10,18 +10,14 @@ import mxl
 from nmos import tai_now
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME, Collector, next_grain
+from tests.support.nodes import PAINT, painter
 from tests.support.servers import NOW, Node, after, cli
 
-PAINT = "def paint(stream, level=0.5):\n    for block in stream:\n        block.samples[:] = level\n"
 SHADE = """
 import mxl, helper
 def shade(out: mxl.VideoOut, level: int = 0):
     out.data[:2] = helper.MARK, level
 """
-
-
-def painter(level=0.5, call="fn:paint"):
-    return {"audio": 1, "enabled": True, "source": {"type": "python", "call": call, "options": {"level": level}}}
 
 
 def levels(heard):

@@ -14,9 +14,9 @@ import psutil
 import pytest
 
 import mxl
-from tests.app.test_reloads import PAINT, painter
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME, Collector, next_grain
+from tests.support.nodes import PAINT, painter
 from tests.support.servers import COMMAND, NOW, QUIET, free_port
 
 BARS = {"video": SMALL_NAME, "enabled": True}

@@ -9,10 +9,9 @@ from pathlib import Path
 import pytest
 
 import mxl
-from tests.app.test_channel_map import API, post
-from tests.app.test_controller import constraints, heights
 from tests.support import wait_for
 from tests.support.media import SMALL_NAME
+from tests.support.nodes import IS_08, constraints, heights, remap
 from tests.support.servers import after, cli, running
 
 CONFIG = {
@@ -33,19 +32,19 @@ def test_after_sigkill_connections_maps_and_constraints_are_back(site):
         node.enable(name, enabled)
     node.connect("picture", node.flow_id("bars"))
     node.connect("a", node.flow_id("tone"), activation=after(600))
-    _, first_id = post(node, mix=["a1", None])
-    post(node, after(600), mix=["a0", "a0"])
+    _, first_id = remap(node, mix=["a1", None])
+    remap(node, after(600), mix=["a0", "a0"])
     paths = [
         f"{node.path(name)}/{which}" for name in ("bars", "tone", "picture", "a") for which in ("staged", "active")
     ]
-    paths += [f"{API}/map/active", f"{API}/map/activations", constraints(node, "bars")]
+    paths += [f"{IS_08}/map/active", f"{IS_08}/map/activations", constraints(node, "bars")]
     before = [node.get(each) for each in paths]
     node.stop(signal.SIGKILL)
     node.start()
     assert [node.get(each) for each in paths] == before
     assert node.wait("picture", "receiving")["format"] == "1280x108p50"
     assert node.status("tone")["state"] == "disabled"
-    assert post(node)[1] != first_id
+    assert remap(node)[1] != first_id
 
 
 def test_an_activation_that_fell_due_while_the_node_was_down_fires_when_it_is_back(site):
@@ -62,7 +61,7 @@ def test_a_state_file_of_format_1_opens_whole(site):
     node = site.node(**CONFIG)
     assert node.status()["saved_state"]["problem"] is None
     assert node.wait("picture", "receiving")["format"] == "576p50"
-    assert node.get(f"{API}/map/active")["map"]["mix"]["0"] == {"input": "a", "channel_index": 1}
+    assert node.get(f"{IS_08}/map/active")["map"]["mix"]["0"] == {"input": "a", "channel_index": 1}
 
 
 @pytest.mark.parametrize("damage", ["cut short", "newer", "one record"])
@@ -109,9 +108,8 @@ def test_a_reload_adds_changes_and_removes_and_the_rest_lose_no_grain(site):
     assert node.reload()["problem"] is None
     formats = {"kept": SMALL_NAME, "changed": "96x54p25", "retyped": None, "new": "2 ch 48 kHz"}
     assert {name: each["format"] for name, each in node.status()["senders"].items()} == formats
-    assert (
-        len(site.domain.flow_ids()) == 3 and node.get(f"{API}/outputs") == ["new/"] and node.get(f"{API}/inputs") == []
-    )
+    assert len(site.domain.flow_ids()) == 3
+    assert (node.get(f"{IS_08}/outputs"), node.get(f"{IS_08}/inputs")) == (["new/"], [])
 
     def same(kind):
         return sorted(map(str, registry.get(f"/x-nmos/query/v1.3/{kind}"))) == sorted(

@@ -3,19 +3,9 @@
 from playwright.sync_api import expect
 
 from tests.support import wait_for
+from tests.support.browsers import HOSTILE, PIXEL, cell
 from tests.support.media import SMALL_NAME
 from tests.support.resources import register_family
-
-PIXEL = """image => {
-    const context = new OffscreenCanvas(64, 36).getContext("2d");
-    context.drawImage(image, 0, 0, 64, 36);
-    return [...context.getImageData(12, 5, 1, 1).data].slice(0, 3).map((level) => level > 128);
-}"""
-HOSTILE = "<img src=x onerror=alert(1)> & co"
-
-
-def cell(page, text):
-    return page.locator(f'.cell[aria-label^="{text}:"]')
 
 
 def test_routing_thumbnails_negotiation_and_a_node_that_vanishes(site, page):

@@ -10,7 +10,7 @@ import pytest
 
 import mxl
 from mxl import essence
-from tests.mxl.test_flows import B, write, write_ramp
+from tests.support.flows import B, write, write_ramp
 from tests.support.media import STEREO, definition
 
 TINY = mxl.VideoFormat(48, 4, Fraction(25), alpha=True)

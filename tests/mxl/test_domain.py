@@ -1,13 +1,13 @@
 import fcntl
 import json
 import os
-import shutil
 import subprocess
 import sys
 
 import pytest
 
 import mxl
+from tests.support.flows import leave_dead
 from tests.support.media import SMALL, definition
 
 ID = "1ac254d9-a5eb-475f-a2b6-3d02a5cfbc82"
@@ -20,13 +20,6 @@ def write(folder, body, name="domain_def.json", encoding="utf-8", newline="\n"):
     text = body if isinstance(body, str) else json.dumps(body, indent=1, ensure_ascii=False)
     (folder / name).write_bytes(text.replace("\n", newline).encode(encoding))
     return folder
-
-
-def leave_dead(domain, **owner):
-    with mxl.open_writer(domain, definition(SMALL, **owner)) as writer:
-        folder = domain.path / f"{writer.definition.id}.mxl-flow"
-        shutil.copytree(folder, domain.path / "copy")
-    return (domain.path / "copy").rename(folder)
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])

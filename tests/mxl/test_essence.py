@@ -61,7 +61,7 @@ def anc_payload(words):
         (0x45, 0x01, "10 20 40 80 7f", "145 101 205 110 120 140 180 17f 2ba"),  # 8ba, so 0ba
     ],
 )
-def test_anc_parity_and_checksums_worked_out_by_hand(did, sdid, data, words):
+def test_anc_parity_and_checksums_worked_out_from_the_rule(did, sdid, data, words):
     packet = AncPacket(did, sdid, bytes.fromhex(data))
     assert essence.encode_anc([packet]) == anc_payload(words)
     assert essence.decode_anc(anc_payload(words)) == [packet]

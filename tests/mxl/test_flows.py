@@ -5,7 +5,6 @@ import os
 import shutil
 import threading
 import uuid
-from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -15,16 +14,8 @@ from hypothesis import strategies as st
 
 import mxl
 from tests.support import wait_for
+from tests.support.flows import GRAIN_FORMATS, B, write, write_ramp
 from tests.support.media import SMALL, STEREO, definition, pattern, ramp
-
-B = 90_000_000_000
-GRAIN_FORMATS = [
-    mxl.VideoFormat(100, 8, Fraction(50)),
-    mxl.VideoFormat(100, 8, Fraction(30000, 1001), alpha=True),
-    mxl.VideoFormat(96, 8, Fraction(25), "interlaced_tff"),
-    mxl.VideoFormat(96, 8, Fraction(30000, 1001), "interlaced_bff", alpha=True),
-    mxl.DataFormat(Fraction(25)),
-]
 
 
 class Pair:
@@ -54,16 +45,6 @@ def pair(request, domain):
     made = Pair(domain, *(mxl.load_backend(name, library) for name in request.param))
     yield made
     made.close()
-
-
-def write(writer, index):
-    with writer.open(index) as grain:
-        grain.data[:] = pattern(index, grain.data.size)
-
-
-def write_ramp(writer, index, count):
-    with writer.open(index, count) as block:
-        block.samples[:] = [ramp(0, channel, index, count) for channel in range(2)]
 
 
 @pytest.mark.parametrize("format", GRAIN_FORMATS, ids=str)

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import mxl
-from tests.mxl.test_domain import leave_dead
-from tests.mxl.test_flows import GRAIN_FORMATS, B, write, write_ramp
+from tests.support.flows import GRAIN_FORMATS, B, leave_dead, write, write_ramp
 from tests.support.media import SMALL, STEREO, definition, pattern, ramp
 
 

@@ -11,7 +11,7 @@ from mxl._reader import Cursor
 from mxl.runtime import Cue
 from mxl.runtime._worker.alignment import Alignment, LoopDelay, SteadyLag
 from mxl.runtime._worker.timing import Pacer, Tick, spans, value_at
-from tests.mxl.test_flows import B, write, write_ramp
+from tests.support.flows import B, write, write_ramp
 from tests.support.media import SMALL, STEREO, definition, ramp
 
 START, MS = 1_800_000_000 * 10**9, 10**6

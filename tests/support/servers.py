@@ -193,11 +193,11 @@ class Site(contextlib.ExitStack):
         self._registry = None
 
     def registry(self, *arguments, **options):
-        self._registry = self._server("registry", arguments, **options)
+        self._registry = self.server("registry", arguments, **options)
         return self._registry
 
     def controller(self, **options):
-        server = self._server("controller", ["--registry", self._registry.url], **options)
+        server = self.server("controller", ["--registry", self._registry.url], **options)
         wait_for(lambda: server.http.get("/readyz").is_success, explain=lambda: server.log)
         return server
 
@@ -220,7 +220,7 @@ class Site(contextlib.ExitStack):
         self.callback(server.stop)
         return server
 
-    def _server(self, name, arguments, port=None, **options):
+    def server(self, name, arguments, port=None, **options):
         port = port or free_port()
         command = [*COMMAND, name, "--port", str(port), *map(str, arguments)]
         return self.keep(Server(command, self.folder / f"{name}-{port}.log", port=port, **options))
