@@ -14,7 +14,8 @@ B = 90_000_000_000
 @pytest.fixture
 def sample(test_data, ram):
     with tarfile.open(test_data / "mxl/sample-domain.tar.gz") as archive:
-        archive.extractall(ram, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4
+        archive.extractall(ram)
     domain = mxl.Domain.open(next(ram.rglob("domain_def.json")).parent)
     assert domain.id == "6f1d2c3a-8b4e-4f60-9a71-0c5d7e9b1a00"
     return lambda number: mxl.open_reader(domain, f"{domain.id[:-1]}{number}", backend=mxl.load_backend("embedded"))
