@@ -200,8 +200,6 @@ def examples(controller: Controller) -> dict[str, object]:
 
 def _time(body: _When) -> int | None:
     if "at" in body:
-        if body.get("delay"):
-            raise ApiError(400, "give a delay or a time, not both")
         return parse_time(body["at"])
     return tai_now() + round(body["delay"] * 1e9) if body.get("delay") else None
 

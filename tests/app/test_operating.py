@@ -10,6 +10,7 @@ import typer
 from nmos import ApiError, parse_time, tai_now, tai_offset
 from nmos.controller import Health, Salvos
 from nmos_mxl.cli.times import parse_at, time_of_day
+from nmos_mxl.ui.api import _time
 from tests.support.facility import Facility, Maker
 from tests.support.inline import InlineNode
 from tests.support.loops import scenario
@@ -157,6 +158,10 @@ async def test_a_salvo_with_a_mistake_changes_nothing(studio, fault, why):
         with pytest.raises(ApiError, match=why):
             await facility.recall({"routes": {"ear": "tone"}, "parameters": {"me": {"position": 1}}} | fault)
         assert (await facility.routes(), await facility.position()) == ({"lone": "bars"}, 0)
+
+
+def test_a_time_beats_a_delay_as_it_did_when_it_was_released():
+    assert _time({"at": "5:0", "delay": 1}) == 5 * 10**9
 
 
 @pytest.fixture
