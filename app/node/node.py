@@ -51,7 +51,7 @@ class Node:
         self._engine = engine = Engine(runtime, Graph(reading.config, Identity.of(reading.config)))
         self._security = make_security(reading.config, NODE, address, reading.config.node.label)
         self._door, self._disk = Door(), Errands("the configuration's file")
-        self._apis = Apis(engine, self._state, address, self._status, lambda: self._door.check())
+        self._apis = Apis(engine, self._state, address, self._status, self._door.check)
         self._successors = Successors(lambda: engine.graph, self._offer, self._retire)
         self._presence: Presence | None = None
         self._registering = contextlib.AsyncExitStack()

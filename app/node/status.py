@@ -79,9 +79,9 @@ def port_report(engine: Engine, port: Port) -> PortReport:
     function = engine.graph.functions[port.function_id]
     status, whole, address = engine.status(port), engine.function_status(function), engine.address(port)
     running = engine.is_enabled(port)
-    inputs = _inputs(engine, function) if running and not (function.listed and isinstance(port, Receiver)) else {}
-    is_fed = inputs and not isinstance(port, Receiver) and status.state == "writing"
-    notes = describe_inputs(input_statuses(engine, function)) if is_fed else ""
+    is_receiver = isinstance(port, Receiver)
+    inputs = input_statuses(engine, function) if running and not (function.listed and is_receiver) else {}
+    notes = "" if is_receiver or status.state != "writing" else describe_inputs(inputs)
     report: PortReport = {
         "id": port.id,
         "name": port.name,
@@ -100,7 +100,7 @@ def port_report(engine: Engine, port: Port) -> PortReport:
         "pid": whole.pid if running else None,
         "restarts": whole.restarts,
         "load": whole.load,
-        "inputs": inputs,
+        "inputs": {name: _input_report(each) for name, each in inputs.items()},
     }
     if status.levels is not None:
         report["levels"] = list(status.levels)
@@ -148,17 +148,14 @@ def input_statuses(engine: Engine, function: Function) -> dict[str, PortStatus]:
     return {name: each for name, each in found.items() if each.state != "disabled"}
 
 
-def _inputs(engine: Engine, function: Function) -> dict[str, InputReport]:
-    return {
-        name: InputReport(
-            state=each.state,
-            detail=each.detail,
-            flow_id=each.flow_id,
-            index_offset=each.index_offset,
-            missed=each.missed,
-        )
-        for name, each in input_statuses(engine, function).items()
-    }
+def _input_report(status: PortStatus) -> InputReport:
+    return InputReport(
+        state=status.state,
+        detail=status.detail,
+        flow_id=status.flow_id,
+        index_offset=status.index_offset,
+        missed=status.missed,
+    )
 
 
 def describe_inputs(inputs: Mapping[str, PortStatus]) -> str:

@@ -44,7 +44,7 @@ def router(controller: Controller) -> APIRouter:
             id: Annotated[str, Path(alias=f"{kind}_id")], after: Annotated[int | None, _AS_THE_NODE] = None
         ) -> Response:
             if after is None:
-                return _file("image/jpeg", await controller.previews.still(kind, view.find(kind, id)))
+                return _file("image/jpeg", await controller.preview(kind, view.find(kind, id)))
             return _file("image/jpeg", *await controller.previews.picture(kind, view.find(kind, id), after))
 
         @routes.get(

@@ -185,7 +185,8 @@ class Controller:
 
     async def preview(self, kind: str, resource: Json) -> bytes:
         """A JPEG of the newest picture of a `sender` or `receiver` on one of our own nodes."""
-        return await self.previews.still(kind, resource)
+        path = f"{kind}s/{resource['id']}/preview.jpg"
+        return (await self._nodes.request(resource, STATUS_SERVICE, "GET", path)).content
 
     @contextlib.asynccontextmanager
     async def _turn(self, sender_ids: Iterable[str]) -> AsyncIterator[None]:

@@ -1,8 +1,6 @@
-"""Pictures and sound from our own nodes, a piece at a time."""
+"""Moving pictures and sound from our own nodes, a piece at a time."""
 
 from typing import NamedTuple
-
-import httpx
 
 from .._errors import ApiError
 from .._store import Json
@@ -22,10 +20,6 @@ class Previews:
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
 
-    async def still(self, kind: str, resource: Json) -> bytes:
-        """A JPEG of the newest picture."""
-        return (await self._ask(kind, resource, "preview.jpg")).content
-
     async def picture(self, kind: str, resource: Json, after: int) -> Piece:
         """A JPEG of the newest picture, once there is one that is newer than `after`."""
         return await self._piece(kind, resource, f"preview.jpg?after={after}")
@@ -34,11 +28,8 @@ class Previews:
         """A WAV file of what came after `after`, in `channel` and the next one."""
         return await self._piece(kind, resource, f"preview.wav?after={after}&channel={channel}")
 
-    async def _ask(self, kind: str, resource: Json, file: str) -> httpx.Response:
-        return await self._nodes.request(resource, STATUS_SERVICE, "GET", f"{kind}s/{resource['id']}/{file}")
-
     async def _piece(self, kind: str, resource: Json, file: str) -> Piece:
-        response = await self._ask(kind, resource, file)
+        response = await self._nodes.request(resource, STATUS_SERVICE, "GET", f"{kind}s/{resource['id']}/{file}")
         try:
             return Piece(response.content, int(response.headers["preview-position"]))
         except (KeyError, ValueError):
